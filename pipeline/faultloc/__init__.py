@@ -1,0 +1,1 @@
+"""Locate transmission line faults from a few PMUs."""

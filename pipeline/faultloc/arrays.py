@@ -1,0 +1,39 @@
+"""Names for the array types, and the base of the dataclasses that hold arrays row by row."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, fields
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+Complexes = NDArray[np.complex128]
+Ints = NDArray[np.integer[Any]]
+Bools = NDArray[np.bool_]
+Texts = NDArray[np.str_]
+
+
+@dataclass(frozen=True, eq=False)
+class Rows:
+    """Arrays that share their first axis. A field that is None stays None."""
+
+    def columns(self) -> dict[str, NDArray[Any]]:
+        values = ((field.name, getattr(self, field.name)) for field in fields(self))
+        return {name: value for name, value in values if value is not None}
+
+    def __len__(self) -> int:
+        return len(next(iter(self.columns().values())))
+
+    def __getitem__(self, rows: slice | Ints | Bools) -> Self:
+        absent = dict.fromkeys(field.name for field in fields(self))
+        return type(self)(**absent | {name: a[rows] for name, a in self.columns().items()})
+
+    @classmethod
+    def join(cls, parts: Sequence[Self]) -> Self:
+        absent = dict.fromkeys(field.name for field in fields(cls))
+        joined = {
+            name: np.concatenate([getattr(part, name) for part in parts])
+            for name in parts[0].columns()
+        }
+        return cls(**absent | joined)

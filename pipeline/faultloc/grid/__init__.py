@@ -1,0 +1,1 @@
+"""A network: loading, checks, lines, sensors and the branch-bus matrix."""

@@ -1,0 +1,36 @@
+"""Closed forms for a uniformly distributed line with totals Z and Y, so gamma*d = sqrt(Z*Y).
+
+All of them hold for a line without charging too.
+"""
+
+import numpy as np
+
+from faultloc.arrays import Complexes, Floats
+
+
+def sinhc(value: Complexes) -> Complexes:
+    """sinh(value) / value, which is 1 at 0."""
+    safe = np.where(value == 0, 1, value)
+    return np.where(value == 0, 1, np.sinh(safe) / safe)
+
+
+def exact_pi(z: Complexes, y: Complexes) -> tuple[Complexes, Complexes]:
+    """The series impedance, and the shunt admittance at each end, of the equivalent pi."""
+    gamma = np.sqrt(z * y)
+    return z * sinhc(gamma), y / 2 * sinhc(gamma / 2) / np.cosh(gamma / 2)
+
+
+def end_share(gamma: Complexes, nearness: Floats) -> Complexes:
+    """The share of a fault's current that one end stands for (Eq. 4 of the paper).
+
+    `nearness` is 1 - x for the from end and x for the to end.
+    """
+    return nearness * sinhc(gamma * nearness) / sinhc(gamma)
+
+
+def position(gamma: Complexes, from_current: Complexes, to_current: Complexes) -> Floats:
+    """The x at which a fault has these two shares (Eq. 9), in a form that holds for gamma = 0."""
+    gamma = np.where(gamma == 0, 1e-9, gamma)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        ratio = to_current * np.sinh(gamma) / (from_current + to_current * np.cosh(gamma))
+        return (np.arctanh(ratio) / gamma).real

@@ -1,0 +1,180 @@
+"""A network as element tables, in per unit on 100 MVA and each bus's nominal voltage."""
+
+import json
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from faultloc.arrays import Bools, Complexes, Floats, Ints, Rows, Texts
+
+BASE_MVA = 100.0
+
+
+@dataclass(frozen=True, eq=False)
+class Buses(Rows):
+    """`voltage_pu` is the solved power flow, and 0 at a bus that no source reaches."""
+
+    name: Texts
+    vn_kv: Floats
+    map_x: Floats
+    map_y: Floats
+    voltage_pu: Complexes
+
+    @property
+    def base_a(self) -> Floats:
+        return 1e3 * BASE_MVA / (np.sqrt(3) * self.vn_kv)
+
+    @property
+    def base_v(self) -> Floats:
+        return 1e3 * self.vn_kv / np.sqrt(3)
+
+    @property
+    def base_ohm(self) -> Floats:
+        return self.vn_kv**2 / BASE_MVA
+
+
+@dataclass(frozen=True, eq=False)
+class Lines(Rows):
+    """Uniformly distributed lines, by their total series impedance and shunt admittance.
+
+    `from_name` and `to_name` are the ends as the user knows them; they differ from the buses'
+    names where closed switches join buses. `length_km` is NaN if unknown.
+    """
+
+    from_bus: Ints
+    to_bus: Ints
+    from_name: Texts
+    to_name: Texts
+    circuit: Texts
+    z_pu: Complexes
+    y_pu: Complexes
+    z0_pu: Complexes
+    y0_pu: Complexes
+    length_km: Floats
+    in_service: Bools
+
+    @cached_property
+    def name(self) -> Texts:
+        return self.from_name + "-" + self.to_name + self.circuit
+
+    @cached_property
+    def reverse_name(self) -> Texts:
+        return self.to_name + "-" + self.from_name + self.circuit
+
+
+@dataclass(frozen=True, eq=False)
+class Branches(Rows):
+    """Transformers and lumped series elements: an ideal `tap` at the from bus, then a pi.
+
+    The zero sequence is a pi of admittances behind the tap's magnitude; 0 means no path.
+    """
+
+    name: Texts
+    from_bus: Ints
+    to_bus: Ints
+    z_pu: Complexes
+    y_pu: Complexes
+    tap: Complexes
+    y0_series_pu: Complexes
+    y0_from_pu: Complexes
+    y0_to_pu: Complexes
+
+
+@dataclass(frozen=True, eq=False)
+class Machines(Rows):
+    """Voltage sources behind `z_pu` during a fault. `y0_pu` is 0 if ungrounded."""
+
+    bus: Ints
+    p_mw: Floats
+    vm_pu: Floats
+    va_deg: Floats
+    slack: Bools
+    z_pu: Complexes
+    y0_pu: Complexes
+
+
+@dataclass(frozen=True, eq=False)
+class Powers(Rows):
+    """Complex power at buses."""
+
+    bus: Ints
+    s_mva: Complexes
+
+
+@dataclass(frozen=True, eq=False)
+class Network:
+    """A network at one operating point. Get one from `load_network`.
+
+    `loads` draw constant power in the power flow and are constant impedances during a fault.
+    `shunts` draw their power at 1 pu. `infeeds` (static generators) hold their pre-fault current.
+    """
+
+    name: str
+    frequency_hz: float
+    buses: Buses
+    lines: Lines
+    branches: Branches
+    machines: Machines
+    loads: Powers
+    infeeds: Powers
+    shunts: Powers
+    bus_aliases: dict[str, int] = field(default_factory=dict)
+    assumptions: tuple[str, ...] = ()
+
+    def __repr__(self) -> str:
+        return f"Network({self.name!r}, {len(self.buses)} buses, {len(self.lines)} lines)"
+
+    @cached_property
+    def live_lines(self) -> Ints:
+        """The lines that can have a fault: in service and energised."""
+        energised = self.buses.voltage_pu[self.lines.from_bus] != 0
+        return np.flatnonzero(self.lines.in_service & energised)
+
+    @cached_property
+    def terminals(self) -> Ints:
+        """The buses at which a live line ends."""
+        live = self.lines[self.live_lines]
+        return np.union1d(live.from_bus, live.to_bus)
+
+
+_TABLES: dict[str, type[Rows]] = {
+    "buses": Buses,
+    "lines": Lines,
+    "branches": Branches,
+    "machines": Machines,
+    "loads": Powers,
+    "infeeds": Powers,
+    "shunts": Powers,
+}
+_KINDS = {"f": "real", "c": "complex", "i": "integer", "b": "flag", "U": "text"}
+_DTYPES = {"real": float, "complex": float, "integer": int, "flag": bool, "text": str}
+
+
+def network_to_json(network: Network) -> str:
+    """The stored form. A complex column alternates real and imaginary parts; NaN is null."""
+    document: dict[str, Any] = {
+        "name": network.name,
+        "frequency_hz": network.frequency_hz,
+        "bus_aliases": network.bus_aliases,
+        "assumptions": network.assumptions,
+    }
+    for table in _TABLES:
+        document[table] = {}
+        for name, column in getattr(network, table).columns().items():
+            flat = np.ascontiguousarray(column).view(float) if column.dtype.kind == "c" else column
+            values = [None if value != value else value for value in flat.tolist()]
+            document[table][name] = {"kind": _KINDS[column.dtype.kind], "values": values}
+    return json.dumps(document, allow_nan=False)
+
+
+def network_from_json(text: str) -> Network:
+    document = json.loads(text)
+    for table, rows in _TABLES.items():
+        columns = {}
+        for name, stored in document[table].items():
+            flat = np.array(stored["values"], _DTYPES[stored["kind"]])
+            columns[name] = flat.view(complex) if stored["kind"] == "complex" else flat
+        document[table] = rows(**columns)
+    return Network(**document | {"assumptions": tuple(document["assumptions"])})

@@ -1,0 +1,42 @@
+"""What sensors read of a fault anywhere in a network."""
+
+import numpy as np
+
+from faultloc.arrays import Complexes, Floats, Ints
+from faultloc.grid.circuit import Circuit
+from faultloc.grid.long_line import end_share, sinhc
+from faultloc.grid.network import Network
+from faultloc.grid.sensors import Sensors
+
+
+class Signatures:
+    """A fault that draws I at x on a line gives the superimposed readings I * h, in per unit:
+
+        h = end_share(1 - x) * at_from[line] + end_share(x) * at_to[line]
+
+    This is Eq. (5) of the paper, with the term that it lacks: a sensor on the faulted line also
+    carries its own end's share of I.
+    """
+
+    def __init__(self, network: Network, sensors: Sensors) -> None:
+        self.network, self.sensors, lines = network, sensors, network.lines
+        self.circuit = Circuit(network)
+        self.beta = self.circuit.branch_bus_matrix(sensors)
+        self.gamma = np.sqrt(lines.z_pu * lines.y_pu)
+        self.at_from = np.ascontiguousarray(-self.beta.T[lines.from_bus])
+        self.at_to = np.ascontiguousarray(-self.beta.T[lines.to_bus])
+        for own, at_to_bus in ((self.at_from, False), (self.at_to, True)):
+            metering = np.flatnonzero(~sensors.is_voltage & (sensors.at_to_bus == at_to_bus))
+            own[sensors.line[metering], metering] += 1
+
+    def at(self, line: Ints, x: Floats) -> Complexes:
+        """h, of shape (faults, sensors)."""
+        gamma = self.gamma[line]
+        near, far = end_share(gamma, 1 - x), end_share(gamma, x)
+        return near[:, None] * self.at_from[line] + far[:, None] * self.at_to[line]
+
+    def slope(self, line: Ints, x: Floats) -> Complexes:
+        """dh/dx, of shape (faults, sensors)."""
+        gamma = self.gamma[line]
+        near, far = -np.cosh(gamma * (1 - x)) / sinhc(gamma), np.cosh(gamma * x) / sinhc(gamma)
+        return near[:, None] * self.at_from[line] + far[:, None] * self.at_to[line]
