@@ -19,7 +19,7 @@ def digest(*parts: str | bytes) -> str:
 
 def cached_text(key: str, make: Callable[[], str]) -> str:
     """The text stored under `key`, made and stored first if it is absent or damaged."""
-    path = _folder() / f"{key}.txt"
+    path = cache_folder() / f"{key}.txt"
     with contextlib.suppress(OSError, UnicodeError):
         checksum, _, text = path.read_text(encoding="utf-8").partition("\n")
         if checksum == digest(key, text):
@@ -30,7 +30,7 @@ def cached_text(key: str, make: Callable[[], str]) -> str:
     return text
 
 
-def _folder() -> Path:
+def cache_folder() -> Path:
     if chosen := os.environ.get("FAULTLOC_CACHE"):
         return Path(chosen)
     return Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "faultloc"

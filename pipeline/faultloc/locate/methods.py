@@ -1,0 +1,57 @@
+"""The locator interface, and the built-in locators by name."""
+
+from collections.abc import Callable
+from typing import Protocol
+
+from faultloc.errors import InputError
+from faultloc.estimates import Estimates
+from faultloc.files.schema import choose
+from faultloc.grid.network import Network
+from faultloc.grid.sensors import Sensors
+from faultloc.locate.settings import Settings
+from faultloc.readings import Readings
+
+DEFAULT_METHOD = "robust"
+SPARSE_METHODS = ("yall1", "lasso", "huber-fista")
+METHODS = (
+    DEFAULT_METHOD,
+    "least-squares",
+    *SPARSE_METHODS,
+    *(f"{name}-voltage" for name in SPARSE_METHODS),
+)
+
+
+class Locator(Protocol):
+    """Prepared once for a network and its sensors, then given batches of events."""
+
+    def locate(self, readings: Readings) -> Estimates:
+        """One estimate for each event, whatever other events are in the batch."""
+
+
+LocatorFactory = Callable[[Network, Sensors], Locator]
+
+
+def method_name(name: str) -> str:
+    try:
+        return choose(name, METHODS)
+    except InputError as error:
+        raise InputError(f"method {error}") from error
+
+
+def make_locator(
+    method: str, network: Network, sensors: Sensors, settings: Settings | None = None
+) -> Locator:
+    """Prepare the built-in locator of this name."""
+    method = method_name(method)
+    # Imported here, so that each command loads only the compiled code that it uses.
+    if method == "robust":
+        from faultloc.locate.robust.locator import RobustLocator
+
+        return RobustLocator(network, sensors, settings or Settings())
+    if method == "least-squares":
+        from faultloc.locate.least_squares import LeastSquaresLocator
+
+        return LeastSquaresLocator(network, sensors)
+    from faultloc.locate.sparse import SparseLocator
+
+    return SparseLocator(network, sensors, method)

@@ -1,0 +1,69 @@
+"""The places where a fault may be: anywhere on a live line, or at a bus."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from faultloc.arrays import Complexes, Floats, Ints
+from faultloc.grid.signatures import Signatures
+from faultloc.locate.robust import priors
+
+
+class Sites(NamedTuple):
+    """Lines first, then buses, which have `line` -1 and equal ends. One row a site.
+
+    `ranking` lists the sensors by how much they tell about the site.
+    """
+
+    line: Ints
+    from_bus: Ints
+    to_bus: Ints
+    at_from: Complexes
+    at_to: Complexes
+    gamma: Complexes
+    log_prior: Floats
+    ranking: Ints
+
+
+def list_sites(signatures: Signatures) -> Sites:
+    network = signatures.network
+    lines, buses = network.live_lines, _distinct_buses(signatures)
+    at_bus = -signatures.beta.T[buses]
+    at_from = np.vstack([signatures.at_from[lines], at_bus])
+    at_to = np.vstack([signatures.at_to[lines], at_bus])
+    weight = np.where(np.isin(buses, network.terminals), priors.TERMINAL_BUS, priors.OTHER_BUS)
+    return Sites(
+        line=np.concatenate([lines, np.full(len(buses), -1)]),
+        from_bus=np.concatenate([network.lines.from_bus[lines], buses]),
+        to_bus=np.concatenate([network.lines.to_bus[lines], buses]),
+        at_from=at_from,
+        at_to=at_to,
+        gamma=np.concatenate([signatures.gamma[lines], np.zeros(len(buses))]),
+        log_prior=np.log(np.concatenate([np.ones(len(lines)), weight]) / len(lines)),
+        ranking=rank_sensors(at_from, at_to, signatures),
+    )
+
+
+def rank_sensors(at_from: Complexes, at_to: Complexes, signatures: Signatures) -> Ints:
+    """Strong readings count, and those that change along the line count more."""
+    strength = abs(at_from) + abs(at_to) + 5 * abs(at_to - at_from)
+    # A fault draws some tens of pu, so a voltage sags by that much less than currents swing.
+    strength[:, signatures.sensors.is_voltage] *= 30
+    return np.argsort(-strength, axis=1, kind="stable").astype(np.int32)
+
+
+def _distinct_buses(signatures: Signatures) -> Ints:
+    """Every line terminal, and each other bus that does not read just like an earlier one.
+
+    A generator's bus usually reads like the bus that it hangs on.
+    """
+    network = signatures.network
+    others = np.setdiff1d(np.flatnonzero(network.buses.voltage_pu), network.terminals)
+    buses = np.concatenate([network.terminals, others])
+    probes = np.random.default_rng(0).normal(size=(2, len(signatures.sensors)))
+    first, second = probes @ signatures.beta[:, buses]
+    fingerprint = np.round(first / np.where(second == 0, 1, second), 7)
+    is_new = np.zeros(len(buses), bool)
+    is_new[np.unique(fingerprint, return_index=True)[1]] = True
+    is_new[: len(network.terminals)] = True
+    return buses[is_new]
