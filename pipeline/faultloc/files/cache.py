@@ -4,6 +4,7 @@ import contextlib
 import hashlib
 import os
 from collections.abc import Callable
+from functools import cache
 from pathlib import Path
 
 from faultloc.errors import InputError
@@ -15,6 +16,13 @@ def digest(*parts: str | bytes) -> str:
     for part in parts:
         total.update(hashlib.sha256(part.encode() if isinstance(part, str) else part).digest())
     return total.hexdigest()
+
+
+@cache
+def source_digest(subpackage: str = "") -> str:
+    """Changes with the code, so that nothing made by other code is taken up."""
+    sources = sorted((Path(__file__).parents[1] / subpackage).rglob("*.py"))
+    return digest(*(source.read_bytes() for source in sources))
 
 
 def cached_text(key: str, make: Callable[[], str]) -> str:

@@ -1,6 +1,7 @@
 """Validation of the YAML files that people write, with every problem named by line and key."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, TypeVar
@@ -99,6 +100,14 @@ class YamlFile:
         except ValidationError as error:
             raise_all([f"{self.place(*each['loc'])}: {_cause(each)}" for each in error.errors()])
             raise
+
+    @contextmanager
+    def blaming(self, *keys: str | int) -> Iterator[None]:
+        """Put this entry's place before any error raised within."""
+        try:
+            yield
+        except InputError as error:
+            raise InputError(f"{self.place(*keys)}: {error}") from error
 
     def place(self, *keys: str | int) -> str:
         """Such as `study.yaml, line 7, faults.x`. Keys that the file does not have are skipped."""

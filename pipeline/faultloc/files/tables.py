@@ -57,6 +57,12 @@ class Table:
             )
         return found[0] if found else None
 
+    def column(self, *keys: str) -> int:
+        found = self.find(*keys)
+        if found is None:
+            raise InputError(f"{self.path}: the column '{keys[0]}' is missing; add it")
+        return found
+
     def texts(self, column: int) -> list[str]:
         return [row[column] for row in self.rows]
 

@@ -3,7 +3,6 @@
 import re
 from collections.abc import Callable, Iterable
 from dataclasses import replace
-from functools import cache
 from importlib.metadata import version
 from pathlib import Path
 
@@ -11,7 +10,7 @@ import numpy as np
 
 from faultloc.errors import InputError, listing
 from faultloc.files.bundled import find
-from faultloc.files.cache import cached_text, digest
+from faultloc.files.cache import cached_text, digest, source_digest
 from faultloc.files.schema import YamlFile
 from faultloc.files.text import read_bytes
 from faultloc.grid.complete import complete
@@ -42,10 +41,8 @@ def find_network(network: str | Path, folder: Path) -> Network:
     if isinstance(source, Path) and source.suffix.lower() in (".yaml", ".yml"):
         file = YamlFile.read(source)
         case_name = file.validate(Description).case
-        try:
+        with file.blaming("case"):
             case = _locate(case_name, source.parent)
-        except InputError as error:
-            raise InputError(f"{file.place('case')}: {error}") from error
     if isinstance(case, Path) and case.suffix.lower() not in _CASE_SUFFIXES:
         raise InputError(
             f"{case}: not a kind of case that can be read; give a pandapower .json or .xlsx file "
@@ -79,14 +76,8 @@ def _locate(name: str, folder: Path) -> Path | str:
 
 
 def _cached(make: Callable[[], Network], *content: str | bytes) -> Network:
-    key = digest(_code_version(), *content)
+    key = digest(source_digest("grid"), version("pandapower"), *content)
     return network_from_json(cached_text(key, lambda: network_to_json(make())))
-
-
-@cache
-def _code_version() -> str:
-    sources = sorted(Path(__file__).parent.glob("*.py"))
-    return digest(version("pandapower"), *(source.read_bytes() for source in sources))
 
 
 def _read(name: str, case: Path | str, file: YamlFile | None) -> Network:

@@ -38,11 +38,20 @@ def method_name(name: str) -> str:
         raise InputError(f"method {error}") from error
 
 
+def check_sensors(method: str, sensors: Sensors) -> None:
+    """The sparse methods each work on one kind of sensor."""
+    on_voltages, plain = method.endswith("-voltage"), method.removesuffix("-voltage")
+    if plain in SPARSE_METHODS and not (sensors.is_voltage == on_voltages).any():
+        kind, other = ("voltage", plain) if on_voltages else ("current", f"{plain}-voltage")
+        raise InputError(f"method {method} needs {kind} sensors and there are none; use {other}")
+
+
 def make_locator(
     method: str, network: Network, sensors: Sensors, settings: Settings | None = None
 ) -> Locator:
     """Prepare the built-in locator of this name."""
     method = method_name(method)
+    check_sensors(method, sensors)
     # Imported here, so that each command loads only the compiled code that it uses.
     if method == "robust":
         from faultloc.locate.robust.locator import RobustLocator

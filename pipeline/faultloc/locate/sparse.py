@@ -6,7 +6,6 @@ from functools import partial
 import numpy as np
 
 from faultloc.arrays import Bools, Complexes, Floats
-from faultloc.errors import InputError
 from faultloc.estimates import Estimates
 from faultloc.grid.circuit import Circuit
 from faultloc.grid.long_line import position
@@ -40,12 +39,7 @@ class SparseLocator:
     def __init__(
         self, network: Network, sensors: Sensors, method: str, solver: Solver | None = None
     ) -> None:
-        on_voltages = method.endswith("-voltage")
-        self._used = np.flatnonzero(sensors.is_voltage == on_voltages)
-        if not len(self._used):
-            other = method.removesuffix("-voltage") if on_voltages else f"{method}-voltage"
-            kind = "voltage" if on_voltages else "current"
-            raise InputError(f"method {method} needs {kind} sensors and has none; use {other}")
+        self._used = np.flatnonzero(sensors.is_voltage == method.endswith("-voltage"))
         self._network, self._sensors, self._solver = network, sensors, solver or SOLVERS[method]
         self.beta = Circuit(network).branch_bus_matrix(sensors[self._used])[:, network.terminals]
 

@@ -1,0 +1,1 @@
+"""Stage 2: seeded injectors of noise and outliers."""

@@ -1,0 +1,1 @@
+"""From estimates and the truth to tables."""

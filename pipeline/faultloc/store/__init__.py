@@ -1,0 +1,1 @@
+"""Stage 3: datasets and results in HDF5. docs/formats.md gives their layout."""

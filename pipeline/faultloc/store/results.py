@@ -1,0 +1,41 @@
+"""Results: each method's estimates, beside a copy of the truth so that they can be scored alone."""
+
+from collections.abc import Sequence
+from dataclasses import fields
+
+import h5py
+import numpy as np
+
+from faultloc.arrays import Floats
+from faultloc.estimates import Estimates, Status
+from faultloc.store.resumable import Column, Layout
+from faultloc.store.stored import RESULTS, Header, StoredFile
+
+
+def results_layout(header: Header, key: str, methods: Sequence[str]) -> Layout:
+    columns = header.truth_columns()
+    for method in methods:
+        for name, empty in Estimates.blank(0, len(header.sensors)).columns().items():
+            units = "share of the line" if "x" in name.split("_") else ""
+            shape = (header.events, *empty.shape[1:])
+            columns[f"estimates/{method}/{name}"] = Column(shape, empty.dtype, units)
+        columns[f"estimates/{method}/seconds"] = Column((header.events,), np.float32, "s")
+
+    def write_header(file: h5py.File) -> None:
+        header.write(file)
+        statuses = [status.name.lower() for status in Status]
+        file.create_dataset("methods/name", data=list(methods), dtype=h5py.string_dtype())
+        file.create_dataset("statuses/name", data=statuses, dtype=h5py.string_dtype())
+
+    return Layout(RESULTS, key, columns, write_header, header.size_bytes)
+
+
+def stored_methods(results: StoredFile) -> list[str]:
+    with results.reading():
+        return list(results.file["methods/name"].asstr()[:])
+
+
+def read_estimates(results: StoredFile, method: str, rows: slice) -> tuple[Estimates, Floats]:
+    """The estimates, and the seconds that each took."""
+    columns = {f.name: results.read(f"estimates/{method}/{f.name}", rows) for f in fields(Estimates)}
+    return Estimates(**columns), results.read(f"estimates/{method}/seconds", rows)

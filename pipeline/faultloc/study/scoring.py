@@ -1,0 +1,92 @@
+"""Score a results file, and other programs' predictions beside it."""
+
+import logging
+from collections.abc import Callable, Mapping
+from dataclasses import asdict
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from faultloc.arrays import Floats
+from faultloc.errors import InputError
+from faultloc.estimates import Estimates
+from faultloc.score.predictions import Predictions
+from faultloc.score.tally import BREAKDOWNS, Tally
+from faultloc.store.results import read_estimates, stored_methods
+from faultloc.store.stored import DATASET, RESULTS, Header, StoredFile, chunks, format_of
+from faultloc.study.progress import progress_bar
+from faultloc.study.simulating import events_a_chunk
+
+log = logging.getLogger(__name__)
+
+Source = Callable[[slice], tuple[Estimates, Floats]]
+
+
+def score_results(
+    results: str | Path,
+    *,
+    predictions: Mapping[str, str | Path] | None = None,
+    split: str | None = None,
+) -> list[dict[str, Any]]:
+    """One dict for each method and condition, with the keys that `faultloc score --json` prints.
+
+    `predictions` maps a label to a table of another program's answers. With those, `results` may
+    also be a dataset. `split` limits the scores to `train`, `validation` or `test`.
+    """
+    return read_scores(Path(results), predictions or {}, split)[1]
+
+
+def read_scores(
+    path: Path, predictions: Mapping[str, str | Path], split: str | None
+) -> tuple[Header, list[dict[str, Any]]]:
+    kind = DATASET if predictions and format_of(path) == DATASET else RESULTS
+    with StoredFile(path, kind) as stored:
+        header, rows = stored.header, stored.split_rows(split)
+        methods = stored_methods(stored) if kind == RESULTS else []
+        sources: dict[str, Source] = {name: partial(read_estimates, stored, name) for name in methods}
+        for label, file in predictions.items():
+            if label in sources:
+                raise InputError(f"{file}: there is already a method '{label}'; rename the file")
+            sources[label] = _predicted(Path(file), header, rows)
+        scores = []
+        with progress_bar("score", len(rows) * len(sources)) as bar:
+            for method, source in sources.items():
+                tally = Tally(header.network, len(header.conditions))
+                for chunk in chunks(rows, 4 * events_a_chunk(None, len(header.sensors))):
+                    truth, answers = stored.truth(chunk), source(chunk)
+                    with stored.reading():  # an index out of range is damage too
+                        tally.add(truth, *answers)
+                    bar.update(len(truth))
+                scores += _rows(method, header, tally)
+    return header, scores
+
+
+def _predicted(path: Path, header: Header, rows: range) -> Source:
+    given = Predictions(path, header.network, header.events, len(header.sensors))
+    absent = len(rows) - np.count_nonzero((given.event >= rows.start) & (given.event < rows.stop))
+    if absent:
+        log.warning(
+            "%s: %d of %d events are absent and count as wrong; --split scores one split alone",
+            path,
+            absent,
+            len(rows),
+        )
+    return lambda chunk: (given.rows(chunk), np.full(chunk.stop - chunk.start, np.nan))
+
+
+def _rows(method: str, header: Header, tally: Tally) -> list[dict[str, Any]]:
+    broken_down = {by: tally.scores(by) for by in BREAKDOWNS}
+    return [
+        {"method": method, "condition": condition}
+        | asdict(overall["all"])
+        | {
+            f"by_{by}": {group: asdict(score) for group, score in scores[number].items()}
+            for by, scores in broken_down.items()
+        }
+        for number, (condition, overall) in enumerate(
+            zip(header.conditions, tally.scores("all"), strict=True)
+        )
+        if overall
+    ]
