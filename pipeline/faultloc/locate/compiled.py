@@ -15,12 +15,13 @@ log = logging.getLogger(__name__)
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
+# Sums may be reordered for speed, but NaN and infinity keep their meaning.
+_OPTIONS = {"fastmath": {"reassoc", "contract", "arcp", "nsz"}, "error_model": "numpy"}
+
 
 def kernel(function: Function) -> Function:
-    """Sums may be reordered for speed, but NaN and infinity keep their meaning."""
-    compiled = numba.njit(
-        function, fastmath={"reassoc", "contract", "arcp", "nsz"}, error_model="numpy"
-    )
+    """Compile a function that Python calls."""
+    compiled = numba.njit(function, **_OPTIONS)
     usual, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(_folder())
     with contextlib.suppress(RuntimeError):  # nowhere to write: compile on each run
         compiled.enable_caching()
@@ -28,11 +29,19 @@ def kernel(function: Function) -> Function:
     return compiled
 
 
+def inner(function: Function) -> Function:
+    """Compile a function that only kernels call, and that allocates nothing.
+
+    It then needs no reference counting, which would take more time than its arithmetic.
+    """
+    return numba.njit(function, _nrt=False, no_cpython_wrapper=True, no_cfunc_wrapper=True, **_OPTIONS)
+
+
 @cache
 def _folder() -> Path:
     """numba alone would miss a change to a function that a kernel calls from another file."""
     sources = [source.read_bytes() for source in sorted(Path(__file__).parent.rglob("*.py"))]
-    key = digest(__file__, *(source for source in sources if b"@kernel" in source))
+    key = digest(__file__, *(source for source in sources if b"locate.compiled" in source or b"numba" in source))
     folder = cache_folder() / f"kernels-{key[:16]}"
     if not folder.exists():
         log.info("compiling the locators, which happens once and takes up to half a minute")

@@ -9,7 +9,7 @@ import math
 import numpy as np
 
 from faultloc.arrays import Bools, Floats
-from faultloc.locate.compiled import kernel
+from faultloc.locate.compiled import inner, kernel
 from faultloc.locate.yall1 import multiply, shrink
 
 _CHECK_EVERY = 32
@@ -74,7 +74,7 @@ def _solve(
                     break
 
 
-@kernel
+@inner
 def _loss(
     beta: Floats,
     transposed: Floats,

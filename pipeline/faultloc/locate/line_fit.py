@@ -2,15 +2,15 @@
 
 import math
 
-from faultloc.locate.compiled import kernel
+from faultloc.locate.compiled import inner
 
 
-@kernel
+@inner
 def squared(value: complex) -> float:
     return value.real * value.real + value.imag * value.imag
 
 
-@kernel
+@inner
 def fit_line(
     aa: float, ad: float, dd: float, ay: complex, dy: complex
 ) -> tuple[float, complex, float]:

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from faultloc.arrays import Bools, Floats
-from faultloc.locate.compiled import kernel
+from faultloc.locate.compiled import inner, kernel
 
 _CHECK_EVERY = 32
 
@@ -24,12 +24,12 @@ def solve_yall1(
     return theta, converged
 
 
-@kernel
+@inner
 def shrink(value: float, threshold: float) -> float:
     return value - min(max(value, -threshold), threshold)
 
 
-@kernel
+@inner
 def multiply(transposed: Floats, vector: Floats, out: Floats) -> None:
     """out = transposed.T @ vector, skipping the zeros of a sparse vector."""
     for j in range(len(out)):
@@ -103,7 +103,7 @@ def _solve(
                 break
 
 
-@kernel
+@inner
 def _restart(total: Floats, last: Floats, count: int) -> float:
     """Move `last` to the mean, clear the total, and return how far it moved."""
     distance = 0.0
@@ -113,7 +113,7 @@ def _restart(total: Floats, last: Floats, count: int) -> float:
     return math.sqrt(distance)
 
 
-@kernel
+@inner
 def _duality_gap(
     beta: Floats,
     transposed: Floats,

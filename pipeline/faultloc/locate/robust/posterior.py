@@ -5,14 +5,14 @@ import math
 import numpy as np
 
 from faultloc.arrays import Floats
-from faultloc.locate.compiled import kernel
+from faultloc.locate.compiled import inner
 from faultloc.locate.robust.search import CENTRE, EVIDENCE, FACTOR, MODE, SIGMA, Work
 
 _NEGLIGIBLE = 2e-3
 _TAIL = 0.025
 
 
-@kernel
+@inner
 def summarise(
     work: Work, rows: int, low: float, high: float, bad_chance: Floats
 ) -> tuple[float, float, float, float, float]:
@@ -25,7 +25,6 @@ def summarise(
         top = row if found[row, EVIDENCE] > found[top, EVIDENCE] else top
     peak, factor = found[top, EVIDENCE], found[top, FACTOR]
     kept, total = 0, 0.0
-    bad_chance[:] = 0
     for row in range(rows):
         if found[row, EVIDENCE] - peak > math.log(_NEGLIGIBLE):
             weight = math.exp(found[row, EVIDENCE] - peak)
@@ -48,7 +47,7 @@ def summarise(
     return peak + math.log(total), offset, min(first, offset), max(last, offset), factor
 
 
-@kernel
+@inner
 def _central_mode(found: Floats, rows: int) -> float:
     """The mean of the modes near their weighted median. Unlike a mean, it never falls in a gap."""
     median, least = 0, np.inf
@@ -66,7 +65,7 @@ def _central_mode(found: Floats, rows: int) -> float:
     return moment / total
 
 
-@kernel
+@inner
 def _quantile(found: Floats, rows: int, low: float, high: float, mass: float, at: float) -> float:
     """Newton's method within a bracket, on a mixture of Gaussians cut off at the line's ends."""
     left, right = low, high
@@ -86,6 +85,6 @@ def _quantile(found: Floats, rows: int, low: float, high: float, mass: float, at
     return at
 
 
-@kernel
+@inner
 def _erf(z: float) -> float:
     return math.erf(z) if abs(z) < 5.5 else math.copysign(1.0, z)

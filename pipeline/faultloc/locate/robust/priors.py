@@ -1,9 +1,9 @@
 """What is believed before an event is seen. These were set once, on simulated events."""
 
+from math import comb
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import gammaln
 
 from faultloc.arrays import Floats
 
@@ -59,5 +59,4 @@ def log_bad_set_priors(most_sensors: int) -> Floats:
     """Entry [n, k] is the log probability that just k given sensors of n are bad."""
     n, k = np.ogrid[: most_sensors + 1, : most_sensors + 1]
     count = np.where(k == 0, 1 - _ANY_BAD, _ANY_BAD * (1 - _ONE_MORE_BAD) * _ONE_MORE_BAD ** (k - 1))
-    sets = gammaln(n + 1) - gammaln(k + 1) - gammaln(np.maximum(n - k, 0) + 1)
-    return np.log(count) - sets
+    return np.log(count / np.maximum(np.vectorize(comb)(n, k), 1))

@@ -3,10 +3,9 @@
 import math
 
 import numpy as np
-from scipy.special import logsumexp
 
 from faultloc.arrays import Bools, Complexes, Floats, Ints
-from faultloc.locate.compiled import kernel
+from faultloc.locate.compiled import inner, kernel
 from faultloc.locate.line_fit import squared
 from faultloc.locate.robust import priors
 from faultloc.locate.robust.observed import Observed
@@ -40,7 +39,7 @@ def no_fault_evidence(observed: Observed, set_priors: Floats) -> tuple[Floats, B
     level, events = evidence.max(axis=2).argmax(axis=0), np.arange(len(present))
     most_wrong = evidence[level, events].argmax(axis=1)
     bad = np.argsort(order[level, events], axis=1) < most_wrong[:, None]
-    return logsumexp(evidence, axis=(0, 2)) + math.log(priors.NO_FAULT / len(variance)), bad
+    return np.logaddexp.reduce(evidence.max(axis=2)) + math.log(priors.NO_FAULT / len(variance)), bad
 
 
 @kernel
@@ -77,7 +76,7 @@ def two_source_evidence(
     return evidence
 
 
-@kernel
+@inner
 def _best_partner(
     at_from: Complexes,
     at_to: Complexes,
@@ -124,7 +123,7 @@ def _best_partner(
     return partner, best
 
 
-@kernel
+@inner
 def _products(
     a: Complexes, b: Complexes, y: Complexes, weight: Floats
 ) -> tuple[float, float, complex, complex, complex]:

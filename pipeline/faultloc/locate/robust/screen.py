@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from faultloc.arrays import Complexes, Floats, Ints
-from faultloc.locate.compiled import kernel
+from faultloc.locate.compiled import inner, kernel
 from faultloc.locate.line_fit import fit_line, squared
 from faultloc.locate.robust.observed import Observed
 from faultloc.locate.robust.sites import Sites
@@ -58,7 +58,7 @@ def _screen(sites: Sites, ys: Complexes, weights: Floats, margin: float, found: 
                 _insert(found, event, site, share, current, loss)
 
 
-@kernel
+@inner
 def _fill_pool(
     pool: Floats, at_from: Complexes, at_to: Complexes, ranking: Ints, y: Complexes, weight: Floats
 ) -> tuple[int, float]:
@@ -85,7 +85,7 @@ def _fill_pool(
     return size, scale
 
 
-@kernel
+@inner
 def _best_guess(pool: Floats, size: int, work: Floats, is_line: bool) -> tuple[float, complex, float]:
     """Written in real float32 with the guesses innermost, so that the loops vectorise."""
     count = 0
@@ -114,7 +114,7 @@ def _best_guess(pool: Floats, size: int, work: Floats, is_line: bool) -> tuple[f
     return float(share[best]), complex(real[best], imag[best]), float(loss[best])
 
 
-@kernel
+@inner
 def _solve_pairs(work: Floats, count: int) -> None:
     zero, one, tiny = np.float32(0), np.float32(1), np.float32(1e-20)
     for k in range(count):
@@ -134,7 +134,7 @@ def _solve_pairs(work: Floats, count: int) -> None:
         work[15, k] = zero
 
 
-@kernel
+@inner
 def _refine(
     at_from: Complexes, at_to: Complexes, y: Complexes, weight: Floats, share: float, current: complex
 ) -> tuple[float, complex, float]:
@@ -155,7 +155,7 @@ def _refine(
     return share, current, loss
 
 
-@kernel
+@inner
 def _insert(found: Shortlist, event: int, site: int, share: float, current: complex, loss: float) -> None:
     place = found.loss.shape[1] - 1
     if not loss < found.loss[event, place]:

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from faultloc.arrays import Floats, Ints
-from faultloc.locate.compiled import kernel
+from faultloc.locate.compiled import inner
 from faultloc.locate.robust.priors import LOG_RANGE, Levels
 from faultloc.locate.robust.tableau import COLUMNS, fit, inner_products, toggle
 
@@ -42,7 +42,7 @@ def make_work(sensors: int, levels: Levels) -> Work:
     )
 
 
-@kernel
+@inner
 def search(
     work: Work,
     first_row: int,
@@ -106,7 +106,7 @@ def search(
     return end, best
 
 
-@kernel
+@inner
 def _count(bits: int) -> int:
     count = 0
     while bits:
@@ -114,7 +114,7 @@ def _count(bits: int) -> int:
     return count
 
 
-@kernel
+@inner
 def _weigh(
     gram: Floats,
     stretch: float,

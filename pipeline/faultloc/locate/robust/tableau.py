@@ -11,12 +11,12 @@ import math
 import numpy as np
 
 from faultloc.arrays import Floats
-from faultloc.locate.compiled import kernel
+from faultloc.locate.compiled import inner
 
 COLUMNS = 5
 
 
-@kernel
+@inner
 def toggle(tableau: Floats, spare: Floats, sensor: int, take: bool) -> float:
     """Take a sensor into the fit or drop it. Returns the change in log det C."""
     p, q, size = 2 * sensor, 2 * sensor + 1, tableau.shape[1]
@@ -39,7 +39,7 @@ def toggle(tableau: Floats, spare: Floats, sensor: int, take: bool) -> float:
     return math.log(determinant)
 
 
-@kernel
+@inner
 def inner_products(tableau: Floats, sensor: int, gram: Floats) -> float:
     """Fill the upper half of `gram` with B' C^-1 B as it would be with `sensor` toggled.
 
@@ -59,7 +59,7 @@ def inner_products(tableau: Floats, sensor: int, gram: Floats) -> float:
     return determinant if sensor >= 0 else 1.0
 
 
-@kernel
+@inner
 def fit(g: Floats, low: float, high: float) -> tuple[float, float, float, float, float]:
     """Fit readings = c * (h + w * h') for a complex c and low <= w <= high, by Gauss-Newton.
 

@@ -60,7 +60,7 @@ def decide(
 
     bad, count = answer.bad_sensors.sum(axis=1), present.sum(axis=1)
     is_odd |= (2 * bad > count) | (weighed.factor[likeliest] >= MISFIT_FACTOR) | (answer.line < 0)
-    is_sure = (answer.probability >= SURE) & (count - bad >= _LEAST_SENSORS)
+    is_sure = (answer.probability >= SURE) & (count - bad >= np.maximum(_LEAST_SENSORS, bad + 1))
     is_sure &= answer.x_high - answer.x_low <= _WIDEST_LOCATED
     answer.status[:] = np.select(
         [is_quiet & (count > 0), is_odd, is_sure],

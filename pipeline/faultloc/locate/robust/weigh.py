@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from faultloc.arrays import Complexes, Floats
-from faultloc.locate.compiled import kernel
+from faultloc.locate.compiled import inner, kernel
 from faultloc.locate.line_fit import squared
 from faultloc.locate.robust.observed import Observed
 from faultloc.locate.robust.posterior import summarise
@@ -91,20 +91,20 @@ def weigh(
             out.factor[event, place] = factor
 
 
-@kernel
+@inner
 def _to_w(offset: float, gamma: complex) -> float:
     """h(x + offset) is parallel to h + w * h' with w = tanh(gamma * offset) / gamma, nearly real."""
     bend = (gamma * gamma).real * offset * offset
     return offset * (1 - bend / 3 + 2 * bend * bend / 15)
 
 
-@kernel
+@inner
 def _to_x(w: float, gamma: complex) -> float:
     bend = (gamma * gamma).real * w * w
     return w * (1 + bend / 3 + bend * bend / 5)
 
 
-@kernel
+@inner
 def _signature(
     sites: Sites, site: int, x: float, current: complex, y: Complexes, shape: Complexes
 ) -> None:
@@ -124,7 +124,7 @@ def _signature(
         shape[2, sensor] = y[sensor] * current.conjugate() * (1 / size)
 
 
-@kernel
+@inner
 def _disagreeing(shape: Complexes, loose: Floats) -> int:
     bad = 0
     for sensor in range(len(loose)):
@@ -133,7 +133,7 @@ def _disagreeing(shape: Complexes, loose: Floats) -> int:
     return bad
 
 
-@kernel
+@inner
 def _fill(
     tableau: Floats,
     shape: Complexes,
@@ -148,7 +148,9 @@ def _fill(
     corner = len(tableau) - COLUMNS
     model = levels.model[level] ** 2 * squared(current)
     near, both, far = model * (1 - x) ** 2, model * x * (1 - x), model * x * x
-    tableau[:] = 0
+    for i in range(len(tableau)):
+        for j in range(tableau.shape[1]):
+            tableau[i, j] = 0
     if model > 0:
         for i in range(corner):
             for j in range(corner):
