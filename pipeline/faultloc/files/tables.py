@@ -14,7 +14,7 @@ import numpy as np
 from faultloc.arrays import Floats
 from faultloc.errors import InputError, raise_all
 from faultloc.files.numbers import decimal_marks, to_number
-from faultloc.files.text import check_workbook, decode, plain, read_bytes
+from faultloc.files.text import check_workbook, plain, read_bytes, unicode_text
 
 MOST_TITLE_ROWS = 100
 
@@ -113,7 +113,7 @@ def read_table(path: Path, is_header: Callable[[list[str]], bool], expected: str
     if content.startswith(b"PK\x03\x04"):
         readings = [("", iter(rows)) for rows in _sheets(path)]
     else:
-        text = decode(content, path)
+        text = unicode_text(content, path)
         readings = [(mark, _csv_rows(text, mark, path)) for mark in _SEPARATORS]
     headed = []
     for separator, rows in readings:

@@ -1,14 +1,11 @@
 """Bytes and text from a user's file, within a size limit."""
 
 import codecs
-import logging
 import unicodedata
 import zipfile
 from pathlib import Path
 
 from faultloc.errors import InputError
-
-log = logging.getLogger(__name__)
 
 MOST_FILE_MB = 256
 MOST_UNPACKED_MB = 1024
@@ -70,11 +67,14 @@ def read_bytes(path: Path, most_mb: float = MOST_FILE_MB) -> bytes:
 
 
 def read_text(path: Path, most_mb: float = MOST_FILE_MB) -> str:
-    return decode(read_bytes(path, most_mb), path)
+    return unicode_text(read_bytes(path, most_mb), path)
 
 
-def decode(content: bytes, path: Path) -> str:
-    """Text with plain line ends, from UTF-8, UTF-16, UTF-32 or else Windows-1252."""
+def unicode_text(content: bytes, path: Path, legacy: str = "cp1252") -> str:
+    """Text with plain line ends, from UTF-8, UTF-16, UTF-32 or else the `legacy` code page.
+
+    A wrong guess there can garble a name, which is then refused as unknown, but never a number.
+    """
     encoding = _encoding(content)
     try:
         text = content.decode(encoding)
@@ -84,8 +84,7 @@ def decode(content: bytes, path: Path) -> str:
                 f"{path}: byte {error.start} is not valid {encoding}; the file is cut short or "
                 "damaged, so save it again as UTF-8"
             ) from error
-        log.warning("%s: not UTF-8, so read as Windows-1252; numbers are not affected", path)
-        text = content.decode("cp1252", errors="replace")
+        text = content.decode(legacy, errors="replace")
     text = text.rstrip("\x1a\x00")  # end-of-file padding from DOS tools
     if "\x00" in text:
         raise InputError(f"{path}: this is not a text file; check that it is the right file")

@@ -12,4 +12,4 @@ class EmtPlan(Schema):
 
     cycles: Annotated[float, Field(ge=1.5, le=120)] = 4.0
     sample_rate_hz: Annotated[float, Field(ge=600, le=50_000)] = 3840.0
-    section_km: Annotated[float, Field(ge=1)] = 40.0
+    section_km: Annotated[float, Field(ge=1)] = 60.0

@@ -1,0 +1,1 @@
+"""From field files (phasor CSV, PMU time series, COMTRADE) to phasors."""

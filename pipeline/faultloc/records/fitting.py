@@ -1,0 +1,72 @@
+"""Phasors from samples at any times, by least squares."""
+
+import numpy as np
+
+from faultloc.arrays import Complexes, Floats
+
+TO_POSITIVE = np.exp(2j * np.pi / 3 * np.arange(3)) / 3
+TO_NEGATIVE = TO_POSITIVE.conj()
+
+_HIGHEST_HARMONIC = 13
+_DECAY_CYCLES = (1.2, 8.0, 0.35)  # with a constant, these follow any offset that a grid gives
+
+
+def harmonic_orders(time_s: Floats, frequency_hz: float, span_cycles: float) -> list[int]:
+    """The orders that the sampling and the window can tell apart. Even ones need a long window."""
+    highest = min(_HIGHEST_HARMONIC, 0.45 / np.median(np.diff(time_s)) / frequency_hz)
+    orders = range(1, int(max(highest, 1)) + 1)
+    return [order for order in orders if order % 2 or span_cycles > 1.45]
+
+
+def periodic_basis(time_s: Floats, frequency_hz: float, orders: list[int]) -> Floats:
+    """Columns: cos and -sin of the fundamental, those of the other orders, and a constant."""
+    waves = np.sqrt(2) * np.exp(2j * np.pi * frequency_hz * np.outer(time_s, orders)).conj()
+    return np.column_stack([waves.view(float), np.ones(len(time_s))])
+
+
+def fit_steady(time_s: Floats, values: Floats, frequency_hz: float) -> tuple[Floats, list[int], Floats]:
+    """The coefficients (columns, channels), their harmonic orders, and the residuals."""
+    orders = harmonic_orders(time_s, frequency_hz, np.ptp(time_s) * frequency_hz + 0.5)
+    basis = periodic_basis(time_s, frequency_hz, orders)
+    coefficients = np.linalg.lstsq(basis, values.T)[0]
+    return coefficients, orders, values - (basis @ coefficients).T
+
+
+def fit_transient(
+    time_s: Floats, values: Floats, frequency_hz: float, window: tuple[float, float], taper: bool
+) -> tuple[Complexes, Floats]:
+    """Each channel's fundamental in the window, free of decaying offset and harmonics.
+
+    Also the mean squared residual for each degree of freedom left. The taper keeps out the
+    lines' ringing, which is at no harmonic.
+    """
+    inside = (time_s >= window[0]) & (time_s <= window[1])
+    time_s, values, span_s = time_s[inside], values[:, inside], window[1] - window[0]
+    cycles, since = span_s * frequency_hz, (time_s - window[0]) * frequency_hz
+    decays = [np.exp(-since / decay) for decay in _DECAY_CYCLES[: 2 if cycles < 1.45 else 3]]
+    orders = harmonic_orders(time_s, frequency_hz, cycles)
+    orders = orders[: max((len(time_s) - len(decays) - 4) // 2, 1)]
+    basis = np.column_stack([periodic_basis(time_s, frequency_hz, orders), *decays])
+    weight = 0.05 + np.sin(np.pi * since / cycles) if taper else np.ones(len(time_s))
+    coefficients = np.linalg.lstsq(basis * weight[:, None], (values * weight).T, rcond=1e-9)[0]
+    residual = ((values - (basis @ coefficients).T) ** 2).sum(axis=1)
+    return fundamental(coefficients), residual / max(len(time_s) - basis.shape[1], 1)
+
+
+def fundamental(coefficients: Floats) -> Complexes:
+    return coefficients[0] + 1j * coefficients[1]
+
+
+def frequency_step(time_s: Floats, values: Floats, frequency_hz: float) -> tuple[float, float]:
+    """A Gauss-Newton step for the frequency of steady waves, and the weight that it deserves."""
+    coefficients, orders, residual = fit_steady(time_s, values, frequency_hz)
+    centred = time_s - time_s.mean()
+    carrier = np.sqrt(2) * np.exp(2j * np.pi * frequency_hz * time_s)
+    slope = (2j * np.pi * centred * fundamental(coefficients)[:, None] * carrier).real
+    slope = fit_steady(time_s, slope, frequency_hz)[2]
+    information, spare = (slope**2).sum(), max(len(time_s) - 2 * len(orders) - 2, 1)
+    if not information > 0:
+        return 0.0, 0.0
+    step = (slope * residual).sum() / information
+    noise = ((residual - step * slope) ** 2).sum() / spare + 1e-8 * (values**2).mean()
+    return float(step), float(information / noise)

@@ -1,0 +1,97 @@
+"""What one COMTRADE record holds."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import yaml
+
+from faultloc.errors import InputError
+from faultloc.files.text import fold
+from faultloc.records import fitting
+from faultloc.records.channel_map import phase_sets
+from faultloc.records.comtrade_read import Channel, Record, read_record
+from faultloc.records.estimator import Estimate, estimate
+from faultloc.records.streams import Stream
+
+
+def inspect_record(path: Path) -> dict[str, Any]:
+    """Its timing, each channel's phasors before and during any disturbance, and a draft map."""
+    record = read_record(path)
+    sets, notes = phase_sets(record), list(record.notes)
+    found = None
+    try:
+        streams = [stream for numbers in sets if (stream := _stream(record, numbers))]
+        if streams and record.frequency_hz > 0:
+            found = estimate(streams, record.frequency_hz)
+            notes += [f"{streams[i].sensor} {cause}" for i, cause in found.distrusted.items()]
+        else:
+            notes.append("no three-phase set with a nominal frequency, so no search for a fault")
+    except InputError as error:
+        notes.append(str(error).removeprefix("no record can be used: ").split("; ")[0])
+    if record.clock_unlocked:
+        notes.append("it says that its clock was not locked")
+    offset = record.utc_offset
+    return {
+        "station": record.station,
+        "revision": record.revision,
+        "format": record.data_format,
+        "nominal_frequency_hz": record.frequency_hz,
+        "frequency_hz": found and found.frequency_hz,
+        "sample_rates_hz": list(record.rates_hz),
+        "samples": len(record.time_s),
+        "start": record.start.isoformat(" "),
+        "utc_offset_hours": None if offset is None else offset.total_seconds() / 3600,
+        "duration_s": float(np.ptp(record.time_s)),
+        "trigger_s": record.trigger_s,
+        "fault_start_s": found and found.onset_s,
+        "cleared_s": found and found.cleared_s,
+        "status_channels": record.status_channels,
+        "channels": [_channel(record, channel, found) for channel in record.channels],
+        "channel_map": _draft_map(record, sets),
+        "notes": notes,
+    }
+
+
+def _stream(record: Record, numbers: list[int]) -> Stream | None:
+    channels = [record.channels[i] for i in numbers]
+    values = np.array([channel.values for channel in channels])
+    whole, steps = np.isfinite(values).all(axis=0), np.array([each.step for each in channels])
+    if whole.sum() < 2 or not np.ptp(values[:, whole]) > 20 * steps.max():
+        return None  # an idle input
+    name, base = ", ".join(each.name for each in channels), float(abs(values[:, whole]).max())
+    limits = np.array([each.limits for each in channels])
+    return Stream(name, record.path.name, record.time_s[whole], values[:, whole], base, step=steps, limits=limits)
+
+
+def _channel(record: Record, channel: Channel, found: Estimate | None) -> dict[str, Any]:
+    whole = np.isfinite(channel.values)
+    time_s, values = record.time_s[whole] + channel.skew_s, channel.values[None, whole]
+    frequency_hz = found.frequency_hz if found else record.frequency_hz
+    windows = {"pre": found.pre_window_s if found else (0.0, 2 / max(frequency_hz, 1))}
+    if found and found.onset_s is not None:
+        windows["fault"] = found.fault_window_s
+    unit = {True: "V", False: "A", None: channel.unit}[channel.is_voltage]
+    row: dict[str, Any] = {"name": channel.name, "phase": channel.phase, "unit": unit, "pre": None, "fault": None}
+    for state, (start_s, stop_s) in windows.items():
+        inside = (time_s >= start_s) & (time_s <= stop_s)
+        if inside.sum() >= 8 and np.ptp(time_s[inside]) * frequency_hz > 0.9:
+            if state == "pre":
+                phasor = fitting.fundamental(fitting.fit_steady(time_s[inside], values[:, inside], frequency_hz)[0])
+            else:
+                phasor = fitting.fit_transient(time_s, values, frequency_hz, (start_s, stop_s), True)[0]
+            row[state] = {"magnitude": float(abs(phasor[0])), "angle_deg": float(np.angle(phasor[0], deg=True))}
+    return row
+
+
+def _draft_map(record: Record, sets: list[list[int]]) -> str:
+    folded, entries = [fold(channel.name) for channel in record.channels], {}
+    for count, numbers in enumerate(sets, 1):
+        key = f"V<bus{count}>" if record.channels[numbers[0]].is_voltage else f"<bus{count}>-<far bus>"
+        phases = [record.channels[i].name if folded.count(folded[i]) == 1 else i + 1 for i in numbers]
+        entries[key] = {"record": record.path.name, "phases": phases}
+    lines = (
+        f"{key}: {yaml.safe_dump(entry, default_flow_style=True, allow_unicode=True, sort_keys=False, width=999)}"
+        for key, entry in entries.items()
+    )
+    return "".join(lines)

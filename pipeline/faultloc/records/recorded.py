@@ -1,0 +1,47 @@
+"""What the readers of field files hand to a locator."""
+
+from dataclasses import dataclass, field
+
+from faultloc.arrays import Complexes, Floats
+from faultloc.grid.sensors import Sensors
+from faultloc.readings import Readings
+
+Window = tuple[float, float]
+
+
+@dataclass(frozen=True)
+class Trace:
+    """One sensor's samples, to be plotted. `values` has a row for each phase, or one magnitude."""
+
+    sensor: str
+    time_s: Floats
+    values: Floats
+
+
+@dataclass(frozen=True)
+class Timing:
+    """Times are in seconds from the fault's start, which is at `start` on the records' clock."""
+
+    start: str
+    frequency_hz: float
+    pre_window_s: Window
+    fault_window_s: Window
+    cleared_s: float | None
+
+
+@dataclass(frozen=True)
+class Recorded:
+    """Events and their readings. A distrusted sensor's readings are NaN.
+
+    `notes` has a list for each event. The other fields describe a single event found in samples;
+    `phases` holds its pre-fault and during-fault phasors, of shape (2, sensors, 3).
+    """
+
+    events: list[str]
+    sensors: Sensors
+    readings: Readings
+    notes: list[list[str]]
+    distrusted: list[str] = field(default_factory=list)
+    timing: Timing | None = None
+    phases: Complexes | None = None
+    traces: list[Trace] = field(default_factory=list)

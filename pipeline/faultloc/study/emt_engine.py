@@ -1,0 +1,34 @@
+"""The EMT engine: waveforms from DPsim, through the phasor estimator that records go through."""
+
+from pathlib import Path
+
+from faultloc.draws import Draws
+from faultloc.readings import Readings
+from faultloc.records.comtrade_write import write_records
+from faultloc.records.estimator import estimate
+from faultloc.records.streams import Stream
+from faultloc.records.waveforms import sequence_readings
+from faultloc.simulate.emt import run_fault
+from faultloc.simulate.short_circuit import OperatingPoint
+from faultloc.study.plan import Plan
+from faultloc.truth import Faults
+
+
+def emt_readings(
+    plan: Plan, point: OperatingPoint, faults: Faults, numbers: range, records: Path | None
+) -> Readings:
+    """Under `records`, each fault gets a folder named after its first event."""
+    emt, sensors, found = plan.scenario.emt, point.sensors, []
+    angles = Draws(plan.header.seed, numbers.start, len(numbers)).uniform("inception")[:, 0]
+    for row, number in enumerate(numbers):
+        waves = run_fault(point, faults[row : row + 1], emt, angles[row])
+        if records:
+            folder = records / f"e{number * plan.copies}"
+            write_records(folder, point.network, sensors, waves.samples, emt.sample_rate_hz)
+        streams = [
+            Stream(name, "simulation", waves.time_s, samples, base)
+            for name, samples, base in zip(sensors.name, waves.samples, sensors.base, strict=True)
+        ]
+        found.append(sequence_readings(estimate(streams, point.network.frequency_hz)))
+    readings = Readings.join(found)
+    return readings if plan.scenario.negative_sequence else Readings(readings.pre, readings.delta)
