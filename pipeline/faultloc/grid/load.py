@@ -23,13 +23,13 @@ _CASE_NAME = re.compile(r"case\d\w*|GBnetwork|GBreducednetwork|iceland", re.IGNO
 _CASE_SUFFIXES = (".json", ".xlsx", ".m", ".mat")
 
 
-def load_network(network: str | Path, out_of_service: Iterable[str] = ()) -> Network:
+def load_network(network: str | Path | Network, out_of_service: Iterable[str] = ()) -> Network:
     """Read a network and solve its power flow, with the lines `out_of_service` open.
 
     `network` is a bundled name, a pandapower case such as `case118`, or the path of a pandapower
     (.json, .xlsx), MATPOWER (.m, .mat) or network YAML file.
     """
-    loaded = find_network(network, Path())
+    loaded = network if isinstance(network, Network) else find_network(network, Path())
     names = [out_of_service] if isinstance(out_of_service, str) else out_of_service
     return with_lines_open(loaded, names_of(loaded).lines(names))
 

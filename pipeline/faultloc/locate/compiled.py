@@ -40,7 +40,7 @@ def inner(function: Function) -> Function:
 @cache
 def _folder() -> Path:
     """numba alone would miss a change to a function that a kernel calls from another file."""
-    sources = [source.read_bytes() for source in sorted(Path(__file__).parent.rglob("*.py"))]
+    sources = [source.read_bytes() for source in sorted(Path(__file__).parents[1].rglob("*.py"))]
     key = digest(__file__, *(source for source in sources if b"locate.compiled" in source or b"numba" in source))
     folder = cache_folder() / f"kernels-{key[:16]}"
     if not folder.exists():

@@ -58,8 +58,7 @@ def run_fault(point: OperatingPoint, fault: Faults, plan: EmtPlan, angle_share: 
         r_pu = max(fault.r_fault_ohm[0] / network.buses.base_ohm[bus], _LEAST_FAULT_PU)
         model.add_fault(_CONDUCTANCE[fault.fault_type[0]] / r_pu)
     watched = sorted({*sensors.bus.tolist(), *(n for ends in circuit.meters.values() for n in ends)})
-    with _no_standard_output():
-        waves = model.run(step_s, steps, inception, parting, watched)
+    waves = model.run(step_s, steps, inception, parting, watched)
     voltage = dict(zip(watched, waves, strict=True))
     values = np.array([voltage[bus] for bus in sensors.bus]) * sensors.is_voltage[:, None, None]
     for sensor, (near, far) in circuit.meters.items():
@@ -141,7 +140,8 @@ class _Model:
         simulation.set_time_step(step_s)
         simulation.set_final_time(2 * steps * step_s)
         simulation.do_system_matrix_recomputation(True)  # or it factorises every switch state
-        simulation.start()
+        with _no_standard_error():
+            simulation.start()
         values, probes = np.zeros((steps, len(nodes), 3)), [self.nodes[n].attr("v") for n in nodes]
         drops = dict.fromkeys(self._poles, 0.0)
         for step in range(1, steps):
@@ -163,14 +163,14 @@ class _Model:
 
 
 @contextmanager
-def _no_standard_output() -> Iterator[None]:
+def _no_standard_error() -> Iterator[None]:
     """DPsim announces its solver there, whatever the log level."""
-    sys.stdout.flush()
-    kept, nowhere = os.dup(1), os.open(os.devnull, os.O_WRONLY)
-    os.dup2(nowhere, 1)
+    sys.stderr.flush()
+    kept, nowhere = os.dup(2), os.open(os.devnull, os.O_WRONLY)
+    os.dup2(nowhere, 2)
     os.close(nowhere)
     try:
         yield
     finally:
-        os.dup2(kept, 1)
+        os.dup2(kept, 2)
         os.close(kept)

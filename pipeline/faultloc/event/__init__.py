@@ -1,0 +1,1 @@
+"""Locate recorded faults, and say the answer in words."""

@@ -1,0 +1,62 @@
+"""Checks on readings that a person can act on: units, open lines, and why a sensor looks wrong."""
+
+import numpy as np
+
+from faultloc.arrays import Bools, Complexes
+from faultloc.errors import InputError, listing
+from faultloc.grid.network import Network
+from faultloc.records.recorded import Recorded
+
+_LIKE = 0.04  # how near a ratio must be to pass for a pure scaling or a pure turn
+
+
+def check_voltage_units(recorded: Recorded, source: str) -> None:
+    """Voltages that are all in the wrong unit would agree with each other, and could mislead."""
+    sensors = recorded.sensors
+    levels = (abs(recorded.readings.pre) / sensors.base)[:, sensors.is_voltage]
+    levels = levels[levels > 0]
+    if levels.size and not 0.7 < np.median(levels) < 1.3:
+        level = np.median(levels)
+        cause = "line to line" if 1.5 < level < 2 else "in kV" if 5e-4 < level < 2e-3 else "in another unit"
+        raise InputError(
+            f"{source}: the voltages before the fault are {level:.3g} times nominal, so perhaps "
+            f"{cause}; give primary volts phase to neutral, and check the network"
+        )
+
+
+def open_line_notes(recorded: Recorded, event: int, network: Network) -> list[str]:
+    """Where the readings contradict the lines said to be open, or not said to be."""
+    sensors, readings = recorded.sensors, recorded.readings
+    pre, delta = (abs(each[event]) / sensors.base for each in (readings.pre, readings.delta))
+    is_open = ~sensors.is_voltage & ~network.lines.in_service[sensors.line]
+    carrying = sensors.name[is_open & (np.fmax(pre, delta) > 0.05)]
+    return [f"the line of sensor {listing(carrying)} is said to be open, yet it carries current"] * bool(len(carrying))
+
+
+def bad_sensor_notes(
+    recorded: Recorded, event: int, bad: Bools, signature: Complexes, frequency_hz: float
+) -> list[str]:
+    """Compare each bad sensor with what the good ones say that it should read."""
+    sensors = recorded.sensors
+    y = recorded.readings.delta[event] / sensors.base
+    good = ~bad & np.isfinite(y) & (abs(y) > 0)
+    weight = 1 / (abs(y[good]) + 0.01 * abs(y[good]).max(initial=0)) ** 2
+    notes = []
+    with np.errstate(divide="ignore", invalid="ignore"):
+        current = np.vdot(signature[good] * weight, y[good]) / np.vdot(signature[good] * weight, signature[good])
+        ratios = y / (current * signature)
+    for name, ratio in zip(sensors.name[bad], ratios[bad], strict=True):
+        size, angle = abs(ratio), np.angle(ratio)
+        if size < _LIKE:
+            notes.append(f"sensor {name} reads almost nothing: it is dead, or its line was open")
+        elif abs(ratio + 1) < _LIKE:
+            notes.append(f"sensor {name} reads backwards: check its polarity")
+        elif abs(angle) < _LIKE:
+            notes.append(f"sensor {name} reads {size:.3g} times what it should: check its ratio")
+        elif abs(size - 1) < _LIKE:
+            offset_ms = -1e3 * angle / (2 * np.pi * frequency_hz)
+            notes.append(
+                f"sensor {name} is turned by {np.degrees(angle):+.0f} degrees, as if it were off "
+                f"the common clock by {offset_ms:+.2f} ms"
+            )
+    return notes

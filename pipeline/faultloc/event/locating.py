@@ -1,0 +1,144 @@
+"""From a field file to answers."""
+
+from collections.abc import Iterable
+from dataclasses import asdict
+from functools import cached_property
+from pathlib import Path
+
+import numpy as np
+
+from faultloc.errors import InputError
+from faultloc.estimates import Estimates, Status
+from faultloc.event import diagnosis
+from faultloc.event.answer import Alternative, Answer
+from faultloc.files.tables import column_key, read_table
+from faultloc.grid.load import load_network
+from faultloc.grid.network import Network
+from faultloc.grid.signatures import Signatures
+from faultloc.locate.methods import DEFAULT_METHOD, make_locator, method_name
+from faultloc.locate.settings import Settings
+from faultloc.records.classical import cross_checks, faulted_phases
+from faultloc.records.phasor_table import is_phasor_header, read_phasor_table
+from faultloc.records.pmu_series import is_series_header, read_pmu_series
+from faultloc.records.recorded import Recorded
+
+
+def locate_event(
+    source: str | Path,
+    network: str | Path | Network,
+    *,
+    channels: str | Path | None = None,
+    method: str = DEFAULT_METHOD,
+    out_of_service: Iterable[str] = (),
+    settings: Settings | None = None,
+) -> list[Answer]:
+    """An answer for each event in a phasor table, a PMU time series or a folder of COMTRADE records.
+
+    `channels` is the folder's channel map, by default its `channels.yaml`. `out_of_service` names
+    the lines that were open before the fault.
+    """
+    loaded = load_network(network, out_of_service)
+    recorded = read_recorded(Path(source), loaded, Path(channels) if channels else None)
+    return answer_events(recorded, loaded, method, settings)
+
+
+def read_recorded(source: Path, network: Network, channels: Path | None) -> Recorded:
+    if source.suffix.lower() in (".cfg", ".dat", ".cff") and source.is_file():
+        raise InputError(f"{source}: this is one record; give its folder, and --channels")
+    if source.is_dir():
+        from faultloc.records.waveforms import read_waveforms  # its library imports pandas
+
+        if channels is None and not (source / "channels.yaml").is_file():
+            raise InputError(
+                f"{source}: a folder of records needs --channels MAP.yaml; "
+                "`faultloc records inspect` drafts its entries"
+            )
+        recorded = read_waveforms(source, channels or source / "channels.yaml", network)
+    else:
+        table = read_table(
+            source,
+            lambda keys: is_phasor_header(keys) or is_series_header(keys),
+            "the columns sensor, state, magnitude and angle_deg, or a time column and columns "
+            "such as 3-18_magnitude and 3-18_angle_deg",
+        )
+        if channels:
+            raise InputError(f"{source}: --channels is for a folder of records; leave it out")
+        is_phasors = is_phasor_header([column_key(heading) for heading in table.headings])
+        recorded = (read_phasor_table if is_phasors else read_pmu_series)(table, network)
+    diagnosis.check_voltage_units(recorded, str(source))
+    return recorded
+
+
+def answer_events(
+    recorded: Recorded, network: Network, method: str, settings: Settings | None
+) -> list[Answer]:
+    estimates = make_locator(method, network, recorded.sensors, settings).locate(recorded.readings)
+    wording = _Wording(recorded, network, estimates, method_name(method))
+    return [wording.answer(event) for event in range(len(estimates))]
+
+
+class _Wording:
+    """Turns indices into names, and shares of a line into km."""
+
+    def __init__(self, recorded: Recorded, network: Network, said: Estimates, method: str) -> None:
+        self._recorded, self._network, self._said, self._method = recorded, network, said, method
+
+    @cached_property
+    def _signatures(self) -> Signatures:
+        return Signatures(self._network, self._recorded.sensors)
+
+    def answer(self, event: int) -> Answer:
+        recorded, said, lines = self._recorded, self._said, self._network.lines
+        line, status = said.line[event], Status(said.status[event])
+        x, low, high = (column[event] for column in (said.x, said.x_low, said.x_high))
+        length_km = lines.length_km[line]
+        bad = said.bad_sensors[event] | np.isin(recorded.sensors.name, recorded.distrusted)
+        is_fault = status in (Status.LOCATED, Status.AMBIGUOUS)
+        checks = cross_checks(recorded, event, self._network, line) if is_fault else []
+        others = zip(
+            said.alternative_line[event],
+            said.alternative_x[event].tolist(),
+            said.alternative_probability[event].tolist(),
+            strict=True,
+        )
+        return Answer(
+            event=recorded.events[event],
+            status=status.name.lower(),
+            line=str(lines.name[line]) if line >= 0 else None,
+            from_bus=str(lines.from_name[line]) if line >= 0 else None,
+            x=_known(x),
+            x_low=_known(low),
+            x_high=_known(high),
+            distance_km=_known(x * length_km),
+            distance_low_km=_known(low * length_km),
+            distance_high_km=_known(high * length_km),
+            probability=_known(said.probability[event]),
+            bus=str(self._network.buses.name[said.bus[event]]) if said.bus[event] >= 0 else None,
+            bad_sensors=tuple(recorded.sensors.name[bad].tolist()),
+            alternatives=tuple(Alternative(str(lines.name[i]), *rest) for i, *rest in others if i >= 0),
+            faulted_phases=None if status == Status.NO_FAULT else faulted_phases(recorded),
+            timing=asdict(recorded.timing) if recorded.timing else None,
+            cross_checks=tuple(asdict(c) | {"distance_km": _known(c.x * length_km)} for c in checks),
+            notes=tuple(self._notes(event, status)),
+        )
+
+    def _notes(self, event: int, status: Status) -> list[str]:
+        recorded, said, network = self._recorded, self._said[event : event + 1], self._network
+        notes = recorded.notes[event] + diagnosis.open_line_notes(recorded, event, network)
+        if status == Status.LOCATED and said.bad_sensors.any():
+            signature = self._signatures.at(said.line, said.x)[0]
+            notes += diagnosis.bad_sensor_notes(
+                recorded, event, said.bad_sensors[0], signature, network.frequency_hz
+            )
+        usable = np.isfinite(recorded.readings.delta[event]).sum()
+        if usable < 3:
+            notes.append(f"only {usable} sensors have a reading; a location needs three or more")
+        if self._method != DEFAULT_METHOD:
+            notes.append(f"{self._method} does not check its answer; {DEFAULT_METHOD} does")
+        if not said.converged[0]:
+            notes.append("the solver stopped before it converged")
+        return notes
+
+
+def _known(value: float) -> float | None:
+    return float(value) if np.isfinite(value) else None

@@ -1,0 +1,1 @@
+"""Check and optimise sets of sensors."""
