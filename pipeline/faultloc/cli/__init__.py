@@ -1,1 +1,32 @@
-"""x"""
+"""The command line: parsing and printing only. Each command imports its work when it runs."""
+
+import logging
+import os
+import sys
+
+from faultloc.cli import datasets, events, placements, studies
+from faultloc.cli.common import app
+from faultloc.errors import InputError
+
+__all__ = ["datasets", "events", "main", "placements", "studies"]
+
+
+def main() -> None:
+    handler = logging.StreamHandler()
+    handler.setFormatter(logging.Formatter("faultloc: %(message)s"))
+    log = logging.getLogger("faultloc")
+    log.handlers, log.propagate = [handler], False
+    log.setLevel(logging.INFO)
+    if hasattr(sys.stdout, "reconfigure"):
+        sys.stdout.reconfigure(errors="backslashreplace")  # any name must print on any terminal
+    try:
+        app(prog_name="faultloc")
+    except InputError as error:
+        print(f"error: {error}", file=sys.stderr)
+        sys.exit(2)
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        sys.exit(141)
+    except OSError as error:
+        print(f"error: {error.filename or 'output'}: {error.strerror or error}", file=sys.stderr)
+        sys.exit(2)

@@ -22,7 +22,9 @@ def _by_kind(union: Any) -> PlainValidator:
     def validate(value: Any) -> Any:
         if isinstance(value, union):
             return value
-        given = {fold(k): v for k, v in value.items()} if isinstance(value, dict) else {"kind": value}
+        given = (
+            {fold(k): v for k, v in value.items()} if isinstance(value, dict) else {"kind": value}
+        )
         if "kind" not in given:
             raise ValueError(f"'kind' is missing; choose from {listing(kinds)}")
         kind = choose(str(given["kind"]).replace("_", "-"), kinds)
@@ -40,7 +42,9 @@ class Injectors(Schema):
     def corrupt(self, readings: Readings, scene: Scene, draws: Draws) -> tuple[Readings, Ints]:
         """The corrupted readings, and for each the kind of outlier that changed it, or 0."""
         for number, noise in enumerate(self.noise):
-            readings = noise.apply(readings, scene.signatures.sensors, draws.within(f"noise{number}"))
+            readings = noise.apply(
+                readings, scene.signatures.sensors, draws.within(f"noise{number}")
+            )
         kind = np.zeros(readings.delta.shape, np.uint8)
         for number, outlier in enumerate(self.outliers):
             before = readings

@@ -63,11 +63,16 @@ class _Outlier(Schema):
 def _largest(readings: Readings, scene: Scene) -> Floats:
     """For each sensor, the event's largest delta of its kind, or with no fault its largest pre."""
     sensors = scene.signatures.sensors
-    delta, pre = (np.nan_to_num(abs(each)) / sensors.base for each in (readings.delta, readings.pre))
-    size = np.where(delta.max(axis=1, keepdims=True) > 0.01 * pre.max(axis=1, keepdims=True), delta, pre)
+    delta, pre = (
+        np.nan_to_num(abs(each)) / sensors.base for each in (readings.delta, readings.pre)
+    )
+    size = np.where(
+        delta.max(axis=1, keepdims=True) > 0.01 * pre.max(axis=1, keepdims=True), delta, pre
+    )
     size = np.where((scene.line >= 0)[:, None], delta, size)
     voltage, current = (
-        (size * kind).max(axis=1, keepdims=True) for kind in (sensors.is_voltage, ~sensors.is_voltage)
+        (size * kind).max(axis=1, keepdims=True)
+        for kind in (sensors.is_voltage, ~sensors.is_voltage)
     )
     return np.where(sensors.is_voltage, voltage, current) * sensors.base
 
@@ -151,7 +156,9 @@ class ClockOffset(_Outlier):
     def _lie(self, readings: Readings, scene: Scene, draws: Draws) -> Readings:
         offset_s = self.offset_ms.at(draws.uniform("offset", scene.width)) / 1e3
         offset_s *= np.where(draws.uniform("sign", scene.width) < 0.5, -1, 1)
-        return scaled(readings, np.exp(2j * np.pi * scene.signatures.network.frequency_hz * offset_s))
+        return scaled(
+            readings, np.exp(2j * np.pi * scene.signatures.network.frequency_hz * offset_s)
+        )
 
 
 class FalseData(_Outlier):

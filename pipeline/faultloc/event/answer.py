@@ -63,7 +63,9 @@ def headline(answer: Answer) -> str:
         text = f"AMBIGUOUS: most likely {_place(answer)}"
     if len(answer.bad_sensors) == 1:
         return f"{text}; sensor {answer.bad_sensors[0]} looks wrong"
-    return text + (f"; sensors {listing(answer.bad_sensors)} look wrong" if answer.bad_sensors else "")
+    return text + (
+        f"; sensors {listing(answer.bad_sensors)} look wrong" if answer.bad_sensors else ""
+    )
 
 
 def details(answer: Answer) -> list[str]:
@@ -80,13 +82,22 @@ def details(answer: Answer) -> list[str]:
         ]
         lines.append(f"candidates: {', '.join(chances)}")
     if timing := answer.timing:
-        cleared = f", cleared after {1e3 * timing['cleared_s']:.0f} ms" if timing["cleared_s"] else ""
+        cleared = (
+            f", cleared after {1e3 * timing['cleared_s']:.0f} ms" if timing["cleared_s"] else ""
+        )
         phases = f"{answer.faulted_phases} fault " if answer.faulted_phases else ""
-        pre, during = ("{:.0f} to {:.0f} ms".format(*(1e3 * t for t in timing[key])) for key in ("pre_window_s", "fault_window_s"))
+        pre, during = (
+            "{:.0f} to {:.0f} ms".format(*(1e3 * t for t in timing[key]))
+            for key in ("pre_window_s", "fault_window_s")
+        )
         lines.append(f"{phases}at {timing['start']}{cleared}, at {timing['frequency_hz']:.2f} Hz")
         lines.append(f"windows: {pre} and {during}")
     for check in answer.cross_checks:
-        where = f"{check['x']:.1%}" if check["distance_km"] is None else f"{check['distance_km']:.1f} km"
+        where = (
+            f"{check['x']:.1%}"
+            if check["distance_km"] is None
+            else f"{check['distance_km']:.1f} km"
+        )
         lines.append(f"cross-check, {check['method']}: {where} from bus {answer.from_bus}")
     return [*lines, *answer.notes]
 
@@ -94,7 +105,9 @@ def details(answer: Answer) -> list[str]:
 def _place(answer: Answer) -> str:
     if answer.distance_km is None:
         text = f"line {answer.line}, {answer.x:.1%} of the way from bus {answer.from_bus}"
-        return text if answer.x_low is None else f"{text}, {answer.x_low:.1%} to {answer.x_high:.1%}"
+        return (
+            text if answer.x_low is None else f"{text}, {answer.x_low:.1%} to {answer.x_high:.1%}"
+        )
     text = f"line {answer.line}, {answer.distance_km:.1f} km from bus {answer.from_bus}"
     if answer.x_low is None:
         return text

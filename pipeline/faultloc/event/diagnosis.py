@@ -17,7 +17,13 @@ def check_voltage_units(recorded: Recorded, source: str) -> None:
     levels = levels[levels > 0]
     if levels.size and not 0.7 < np.median(levels) < 1.3:
         level = np.median(levels)
-        cause = "line to line" if 1.5 < level < 2 else "in kV" if 5e-4 < level < 2e-3 else "in another unit"
+        cause = (
+            "line to line"
+            if 1.5 < level < 2
+            else "in kV"
+            if 5e-4 < level < 2e-3
+            else "in another unit"
+        )
         raise InputError(
             f"{source}: the voltages before the fault are {level:.3g} times nominal, so perhaps "
             f"{cause}; give primary volts phase to neutral, and check the network"
@@ -30,7 +36,16 @@ def open_line_notes(recorded: Recorded, event: int, network: Network) -> list[st
     pre, delta = (abs(each[event]) / sensors.base for each in (readings.pre, readings.delta))
     is_open = ~sensors.is_voltage & ~network.lines.in_service[sensors.line]
     carrying = sensors.name[is_open & (np.fmax(pre, delta) > 0.05)]
-    return [f"the line of sensor {listing(carrying)} is said to be open, yet it carries current"] * bool(len(carrying))
+    return [
+        f"the line of sensor {listing(carrying)} is said to be open, yet it carries current"
+    ] * bool(len(carrying))
+
+
+def expected_readings(y: Complexes, signature: Complexes, bad: Bools) -> Complexes:
+    """The signature, scaled to the fault current that the good sensors show."""
+    good = ~bad & (abs(y) > 0)
+    weighted = signature[good] / (abs(y[good]) + 0.01 * abs(y[good]).max(initial=0)) ** 2
+    return signature * np.vdot(weighted, y[good]) / (np.vdot(weighted, signature[good]) + 1e-300)
 
 
 def bad_sensor_notes(
@@ -39,12 +54,9 @@ def bad_sensor_notes(
     """Compare each bad sensor with what the good ones say that it should read."""
     sensors = recorded.sensors
     y = recorded.readings.delta[event] / sensors.base
-    good = ~bad & np.isfinite(y) & (abs(y) > 0)
-    weight = 1 / (abs(y[good]) + 0.01 * abs(y[good]).max(initial=0)) ** 2
     notes = []
     with np.errstate(divide="ignore", invalid="ignore"):
-        current = np.vdot(signature[good] * weight, y[good]) / np.vdot(signature[good] * weight, signature[good])
-        ratios = y / (current * signature)
+        ratios = y / expected_readings(y, signature, bad)
     for name, ratio in zip(sensors.name[bad], ratios[bad], strict=True):
         size, angle = abs(ratio), np.angle(ratio)
         if size < _LIKE:

@@ -115,10 +115,14 @@ class _Wording:
             probability=_known(said.probability[event]),
             bus=str(self._network.buses.name[said.bus[event]]) if said.bus[event] >= 0 else None,
             bad_sensors=tuple(recorded.sensors.name[bad].tolist()),
-            alternatives=tuple(Alternative(str(lines.name[i]), *rest) for i, *rest in others if i >= 0),
+            alternatives=tuple(
+                Alternative(str(lines.name[i]), *rest) for i, *rest in others if i >= 0
+            ),
             faulted_phases=None if status == Status.NO_FAULT else faulted_phases(recorded),
             timing=asdict(recorded.timing) if recorded.timing else None,
-            cross_checks=tuple(asdict(c) | {"distance_km": _known(c.x * length_km)} for c in checks),
+            cross_checks=tuple(
+                asdict(c) | {"distance_km": _known(c.x * length_km)} for c in checks
+            ),
             notes=tuple(self._notes(event, status)),
         )
 

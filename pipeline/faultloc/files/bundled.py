@@ -1,8 +1,9 @@
-"""The networks, placements and scenarios that ship with the package."""
+"""The networks, placements, scenarios and examples that ship with the package."""
 
 from pathlib import Path
 
 from faultloc.errors import InputError, listing
+from faultloc.files.atomic import replacing
 from faultloc.files.text import fold
 
 _PACKAGE = Path(__file__).resolve().parents[1]
@@ -13,6 +14,15 @@ _FOLDERS = {"network": "networks", "placement": "networks/placements", "scenario
 
 def bundled(kind: str) -> dict[str, Path]:
     return {path.stem: path for path in sorted((_ROOT / _FOLDERS[kind]).glob("*.yaml"))}
+
+
+def copy_examples(folder: Path) -> None:
+    source = _ROOT / "data" / "examples"
+    for file in sorted(source.rglob("*")):
+        target = folder / file.relative_to(source)
+        if file.is_file() and not target.exists():
+            with replacing(target) as scratch:
+                scratch.write_bytes(file.read_bytes())
 
 
 def find(kind: str, name: str | Path, folder: Path = Path()) -> Path:

@@ -54,7 +54,9 @@ def within(low: float, high: float) -> AfterValidator:
     def check(values: Values) -> Values:
         for value in values.extremes:
             if not low <= value <= high:
-                raise ValueError(f"{value:g} is impossible; values must be from {low:g} to {high:g}")
+                raise ValueError(
+                    f"{value:g} is impossible; values must be from {low:g} to {high:g}"
+                )
         return values
 
     return AfterValidator(check)

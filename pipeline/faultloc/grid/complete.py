@@ -71,7 +71,9 @@ def _check(draft: Draft) -> None:
         "branches {} have no impedance; give one, or join the buses with a closed switch": [
             draft.branch_name(branch)
             for branch in draft.branches
-            if not (np.isfinite(branch.z_pu + branch.y_pu + branch.tap) and branch.z_pu * branch.tap)
+            if not (
+                np.isfinite(branch.z_pu + branch.y_pu + branch.tap) and branch.z_pu * branch.tap
+            )
         ],
         "lines {} start and end at the same bus; take them out of service": [
             line.name for line in draft.lines if line.from_bus == line.to_bus and line.in_service
@@ -106,7 +108,9 @@ def _lines(draft: Draft) -> Lines:
     unknown = [line.name for line in draft.lines if not line.length_km > 0]
     _note(draft, "Lines of unknown length", unknown, "positions in percent only, no km")
     bare = [line for line in draft.lines if line.z0_pu is None]
-    ratios = "R0/R1 = {r0_r1:g}, X0/X1 = {x0_x1:g}, B0/B1 = {b0_b1:g}".format(**dict(_ZERO_SEQUENCE))
+    ratios = "R0/R1 = {r0_r1:g}, X0/X1 = {x0_x1:g}, B0/B1 = {b0_b1:g}".format(
+        **dict(_ZERO_SEQUENCE)
+    )
     _note(draft, "Lines with no zero sequence", [line.name for line in bare], ratios)
     for line in bare:
         scale_zero_sequence(line, _ZERO_SEQUENCE)

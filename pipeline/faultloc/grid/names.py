@@ -8,7 +8,7 @@ from faultloc.errors import InputError, listing, suggest
 from faultloc.files.text import fold
 from faultloc.grid.network import Network
 
-_MONTH = r"(jan|feb|m[aäá]e?r|mrz|apr|ma[yi]|jun|jul|aug|sep|o[ck]t|nov|de[cz])[a-z]*\.?"  # noqa: RUF001
+_MONTH = r"(jan|feb|m[aäá]e?r|mrz|apr|ma[yi]|jun|jul|aug|sep|o[ck]t|nov|de[cz])[a-z]*\.?"
 _DATE = re.compile(
     rf"\d+[-./]?{_MONTH}([-./]?\d+)?|{_MONTH}[-./]?\d+|\d+[-./]\d+[-./]\d+(t?[\d:]+)?|4\d{{4}}"
 )
@@ -23,7 +23,10 @@ class Names:
         self._buses |= {fold(name): i for name, i in network.bus_aliases.items()}
         self._ends = {
             fold(name): (line, at_to_bus)
-            for at_to_bus, spelt in ((False, network.lines.name), (True, network.lines.reverse_name))
+            for at_to_bus, spelt in (
+                (False, network.lines.name),
+                (True, network.lines.reverse_name),
+            )
             for line, name in enumerate(spelt)
         }
 

@@ -158,7 +158,9 @@ def _build(network: Network) -> Any:
     net.shunt["step_dependency_table"] = False
     slack = network.machines[network.machines.slack]
     slack = slack[np.unique(slack.bus, return_index=True)[1]]
-    fill(net, "ext_grid", bus=slack.bus, vm_pu=slack.vm_pu, va_degree=slack.va_deg, slack_weight=1.0)
+    fill(
+        net, "ext_grid", bus=slack.bus, vm_pu=slack.vm_pu, va_degree=slack.va_deg, slack_weight=1.0
+    )
     gens = network.machines[~np.isin(network.machines.bus, slack.bus)]
     fill(net, "gen", bus=gens.bus, p_mw=gens.p_mw, vm_pu=gens.vm_pu, scaling=1.0, slack=False)
     net.gen["slack_weight"], net.gen["reactive_capability_curve"] = 0.0, False
@@ -175,7 +177,11 @@ def _starts(network: Network) -> Iterator[tuple[Floats, Floats]]:
 
 def _dc_angles_deg(network: Network) -> Floats:
     """pandapower's own DC start cannot see the phase shift inside a two-port."""
-    lines, branches, machines = network.lines[network.lines.in_service], network.branches, network.machines
+    lines, branches, machines = (
+        network.lines[network.lines.in_service],
+        network.branches,
+        network.machines,
+    )
     count = len(network.buses)
     near = np.concatenate([lines.from_bus, branches.from_bus])
     far = np.concatenate([lines.to_bus, branches.to_bus])

@@ -82,7 +82,9 @@ def _read_mat(path: Path) -> dict[str, Any]:
     try:
         variables = scipy.io.loadmat(io.BytesIO(content), simplify_cells=True)
     except Exception as error:  # scipy has no one error for a damaged file
-        raise InputError(f"{path}: not a readable .mat file; save it with the option -v7") from error
+        raise InputError(
+            f"{path}: not a readable .mat file; save it with the option -v7"
+        ) from error
     structs = [value for value in variables.values() if isinstance(value, dict) and "bus" in value]
     return structs[0] if structs else variables
 

@@ -79,13 +79,11 @@ class _PlacementFile(Schema):
         return {"sensors": value} if isinstance(value, list) else value
 
 
-def load_placement(
-    placement: str | Path | Sequence[str], network: Network, folder: Path = Path()
-) -> Sensors:
+def load_placement(placement: str | Path | Sequence[str], network: Network) -> Sensors:
     """The sensors of a bundled placement, a placement file or a list of names."""
     if not isinstance(placement, str | Path):
         return find_sensors(network, placement)
-    file = YamlFile.read(find("placement", placement, folder))
+    file = YamlFile.read(find("placement", placement))
     names = file.validate(_PlacementFile).sensors
     return find_sensors(network, names, lambda i: file.place("sensors", i))
 

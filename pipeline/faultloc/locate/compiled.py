@@ -34,14 +34,19 @@ def inner(function: Function) -> Function:
 
     It then needs no reference counting, which would take more time than its arithmetic.
     """
-    return numba.njit(function, _nrt=False, no_cpython_wrapper=True, no_cfunc_wrapper=True, **_OPTIONS)
+    return numba.njit(
+        function, _nrt=False, no_cpython_wrapper=True, no_cfunc_wrapper=True, **_OPTIONS
+    )
 
 
 @cache
 def _folder() -> Path:
     """numba alone would miss a change to a function that a kernel calls from another file."""
     sources = [source.read_bytes() for source in sorted(Path(__file__).parents[1].rglob("*.py"))]
-    key = digest(__file__, *(source for source in sources if b"locate.compiled" in source or b"numba" in source))
+    key = digest(
+        __file__,
+        *(source for source in sources if b"locate.compiled" in source or b"numba" in source),
+    )
     folder = cache_folder() / f"kernels-{key[:16]}"
     if not folder.exists():
         log.info("compiling the locators, which happens once and takes up to half a minute")

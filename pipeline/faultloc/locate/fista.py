@@ -1,7 +1,7 @@
 """The paper's two rivals, both solved by FISTA (Beck and Teboulle, 2009) with restarts.
 
-    Lasso:        minimise |beta theta - y|^2 / 2 + lambda |theta|_1
-    Huber-FISTA:  the same, with each squared residual growing only linearly beyond a threshold
+Lasso:        minimise |beta theta - y|^2 / 2 + lambda |theta|_1
+Huber-FISTA:  the same, with each squared residual growing only linearly beyond a threshold
 """
 
 import math
@@ -61,7 +61,10 @@ def _solve(
             for j in range(n):
                 ahead[j] = theta[j] + (before - 1) / momentum * move[j]
             if step % _CHECK_EVERY == 0:
-                primal, largest = _loss(beta, transposed, y, threshold, theta, pull, gradient), weight
+                primal, largest = (
+                    _loss(beta, transposed, y, threshold, theta, pull, gradient),
+                    weight,
+                )
                 for j in range(n):
                     primal += weight * abs(theta[j])
                     largest = max(largest, abs(gradient[j]))

@@ -33,7 +33,9 @@ class LeastSquaresLocator:
         h, slope = signatures.at(line, x) * present, signatures.slope(line, x) * present
         with np.errstate(divide="ignore", invalid="ignore"):
             current = np.vecdot(h, y) / np.vecdot(h, h)
-            across = current[:, None] * (slope - h * (np.vecdot(h, slope) / np.vecdot(h, h))[:, None])
+            across = current[:, None] * (
+                slope - h * (np.vecdot(h, slope) / np.vecdot(h, h))[:, None]
+            )
             step = np.vecdot(across, y).real / np.vecdot(across, across).real
         x = np.clip(x + np.where(abs(step) < 0.01, step, 0), 0, 1)
         return Estimates.from_points(np.where(best < 0, -1, line), x, y.shape[1])

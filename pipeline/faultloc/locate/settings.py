@@ -29,7 +29,9 @@ class Accuracy(Schema):
         return (self.tve_percent / 100) ** 2 / 2
 
     def floor_variance_pu(self, sensors: Sensors) -> Floats:
-        radius = np.where(sensors.is_voltage, self.floor_v_percent / 100, self.floor_a / sensors.base)
+        radius = np.where(
+            sensors.is_voltage, self.floor_v_percent / 100, self.floor_a / sensors.base
+        )
         return radius**2 / 2
 
 

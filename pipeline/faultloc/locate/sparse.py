@@ -55,7 +55,9 @@ class SparseLocator:
         for number, present in enumerate(patterns):
             events = np.flatnonzero(pattern_of.ravel() == number)
             if self.beta[present].any():
-                beta, columns, stacked, size = real_problem(self.beta[present], y[events][:, present])
+                beta, columns, stacked, size = real_problem(
+                    self.beta[present], y[events][:, present]
+                )
                 parts, converged[events] = self._solver(beta, stacked)
                 real, imag = np.split(parts, 2, axis=1)
                 theta[events] = (real + 1j * imag) * size / columns
@@ -69,7 +71,9 @@ class SparseLocator:
         far = theta[:, np.searchsorted(network.terminals, lines.to_bus)]
         best = (abs(near) + abs(far)).argmax(axis=1)
         x = position(np.sqrt(lines.z_pu * lines.y_pu)[best], near[events, best], far[events, best])
-        answer = Estimates.from_points(network.live_lines[best], np.clip(x, 0, 1), len(self._sensors))
+        answer = Estimates.from_points(
+            network.live_lines[best], np.clip(x, 0, 1), len(self._sensors)
+        )
         answer.converged[:] = converged
         return answer
 

@@ -96,7 +96,13 @@ def line_bounds(network: Network, sensors: Sensors, settings: Settings) -> Itera
         sigma = np.where(is_blind, _HUGE_SIGMA, 1 / np.sqrt(abs(information) + 1e-300))
         start = sites.at_from[rival][..., used]
         step = sites.at_to[rival][..., used] - start
-        columns = [start, 1j * start, step, 1j * step, np.broadcast_to(h[:, None, used], step.shape)]
+        columns = [
+            start,
+            1j * start,
+            step,
+            1j * step,
+            np.broadcast_to(h[:, None, used], step.shape),
+        ]
         distance, rival_x = _nearest(_products(precision, np.stack(columns, axis=-1)))
         distance = np.where(rival[:, None] >= 0, distance, np.inf)
         rival = np.where(rival >= 0, live[rival], -1)
@@ -106,7 +112,9 @@ def line_bounds(network: Network, sensors: Sensors, settings: Settings) -> Itera
 def _rivals(sites: Sites, site: int, y: Complexes, sensors: Sensors, settings: Settings) -> Ints:
     """The other lines that fit each point's readings, but for a sensor or two."""
     readings = Readings(np.full(y.shape, np.nan + 0j), y * sensors.base)
-    found = shortlist(sites, observe(readings, sensors, settings.accuracy), _RIVALS + 1, 3 * CAP).site
+    found = shortlist(
+        sites, observe(readings, sensors, settings.accuracy), _RIVALS + 1, 3 * CAP
+    ).site
     found = np.where(found == site, -1, found)
     found = np.take_along_axis(found, np.argsort(found < 0, axis=1, kind="stable"), axis=1)
     return found[:, : min(max((found >= 0).sum(axis=1).max(), 1), _RIVALS)]

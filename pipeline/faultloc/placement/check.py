@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from faultloc.errors import InputError, listing
+from faultloc.errors import InputError
 from faultloc.grid.load import load_network
 from faultloc.grid.network import Network
 from faultloc.grid.sensors import load_placement
@@ -32,7 +32,11 @@ def check_placement(
     simulated faults on each line; 0 skips them. A line fails if its predicted share falls short,
     or if the simulated faults show that it does.
     """
-    loaded, requirement, settings = load_network(network), requirement or Requirement(), settings or Settings()
+    loaded, requirement, settings = (
+        load_network(network),
+        requirement or Requirement(),
+        settings or Settings(),
+    )
     sensors = load_placement(placement, loaded)
     faults = default_faults_a_line(loaded) if monte_carlo is None else monte_carlo
     if faults < 0:
@@ -66,11 +70,15 @@ def check_placement(
     }
 
 
-def verdict(check: dict[str, Any]) -> str:
-    if check["passed"]:
-        return f"PASS: {check['placement']} meets the requirement ({check['requirement']})"
-    failing = check["failing_lines"]
-    return (
-        f"FAIL: {check['placement']} misses the requirement ({check['requirement']}) on "
-        f"{len(failing)} of {len(check['lines'])} lines: {listing(failing, 40)}"
-    )
+def check_placements(
+    placements: Sequence[str], network: Network, **options: Any
+) -> list[dict[str, Any]]:
+    """Several checks, under labels that differ. Every file is read before the long work starts."""
+    for placement in placements:
+        load_placement(placement, network)
+    checks = [check_placement(placement, network, **options) for placement in placements]
+    labels = [check["placement"] for check in checks]
+    return [
+        check if labels.count(check["placement"]) == 1 else check | {"placement": placement}
+        for check, placement in zip(checks, placements, strict=True)
+    ]

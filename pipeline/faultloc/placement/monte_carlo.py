@@ -52,15 +52,21 @@ def confirm(
         write_dataset(make_plan(scenario, network, sensors, seed=seed), path, Workers())
         with Dataset(path) as dataset, progress_bar("locate", len(dataset)) as bar:
             for batch in dataset.batches(2048):
-                cases = {name: batch[batch.truth.condition == i] for i, name in enumerate(_CONDITIONS)}
+                cases = {
+                    name: batch[batch.truth.condition == i] for i, name in enumerate(_CONDITIONS)
+                }
                 stressed = cases[_CONDITIONS[stress]]
                 for k in range(losses.shape[1] * requirement.any_sensor_lost):
                     delta = stressed.measured.delta.copy()
                     delta[np.arange(len(delta)), losses[stressed.truth.line, k]] = np.nan
-                    cases[f"loss {k}"] = replace(stressed, measured=replace(stressed.measured, delta=delta))
+                    cases[f"loss {k}"] = replace(
+                        stressed, measured=replace(stressed.measured, delta=delta)
+                    )
                 for name, case in cases.items():
                     said = locator.locate(case.measured)
-                    error = np.where(said.line == case.truth.line, abs(said.x - case.truth.x), np.nan)
+                    error = np.where(
+                        said.line == case.truth.line, abs(said.x - case.truth.x), np.nan
+                    )
                     trials.setdefault(name, []).append(np.column_stack([case.truth.line, error]))
                 bar.update(len(batch))
     joined = {name: np.vstack(parts) for name, parts in trials.items()}
@@ -68,7 +74,10 @@ def confirm(
     allowed, rows = allowed_errors(requirement, network), []
     for line in (each.line for each in predictions):
         errors = {name: table[table[:, 0] == line, 1] for name, table in joined.items()}
-        hits, count = min((errors[name] <= allowed[line]).sum() for name in held), len(errors["noise"])
+        hits, count = (
+            min((errors[name] <= allowed[line]).sum() for name in held),
+            len(errors["noise"]),
+        )
         rows.append(
             {name: _summary(errors[name]) for name in _CONDITIONS}
             | {
@@ -86,11 +95,18 @@ def _scenario(network: Network, sensors: Sensors, settings: Settings, faults: in
     base_v = float(np.median(network.buses.base_v[sensors.bus]))
     noise = [
         {"kind": "tve", "percent": accuracy.tve_percent},
-        {"kind": "floor", "amperes": accuracy.floor_a, "volts": accuracy.floor_v_percent / 100 * base_v},
+        {
+            "kind": "floor",
+            "amperes": accuracy.floor_a,
+            "volts": accuracy.floor_v_percent / 100 * base_v,
+        },
     ]
     model_error = dict(settings.tolerances) | {"draws": 40}
     conditions = [{"noise": noise}, {"noise": noise, "model_error": model_error}]
-    tree = {"faults": {"count": faults}, "conditions": dict(zip(_CONDITIONS, conditions, strict=True))}
+    tree = {
+        "faults": {"count": faults},
+        "conditions": dict(zip(_CONDITIONS, conditions, strict=True)),
+    }
     return YamlFile.parse(yaml.safe_dump(tree, sort_keys=False), "the placement's trial")
 
 
@@ -102,7 +118,9 @@ def _summary(errors: Floats) -> dict[str, Any]:
         "right_line_percent": 100 * len(right) / len(errors),
         "right_line_interval_percent": _wilson(len(right), len(errors), _Z_95),
         "mean_error_percent": mean,
-        "mean_error_interval_percent": None if mean is None or reach is None else [max(mean - reach, 0), mean + reach],
+        "mean_error_interval_percent": None
+        if mean is None or reach is None
+        else [max(mean - reach, 0), mean + reach],
     }
 
 

@@ -36,9 +36,17 @@ class Points(NamedTuple):
     rivals: Ints
 
 
-def make_points(network: Network, candidates: Sensors, settings: Settings, model_error: bool) -> Points:
+def make_points(
+    network: Network, candidates: Sensors, settings: Settings, model_error: bool
+) -> Points:
     signatures, live = Signatures(network, candidates), network.live_lines
-    along = np.array([0.06, 0.28, 0.5, 0.72, 0.94] if len(live) <= 100 else [0.1, 0.5, 0.9] if len(live) <= 500 else [0.5])
+    along = np.array(
+        [0.06, 0.28, 0.5, 0.72, 0.94]
+        if len(live) <= 100
+        else [0.1, 0.5, 0.9]
+        if len(live) <= 500
+        else [0.5]
+    )
     line, x = np.repeat(live, len(along)), np.tile(along, len(live))
     h, base_a = signatures.at(line, x), network.buses.base_a[network.lines.from_bus[line]]
     variance = noise_variance(h, candidates, base_a, settings.accuracy)
@@ -47,12 +55,17 @@ def make_points(network: Network, candidates: Sensors, settings: Settings, model
         variance += np.vstack([spread.variances(each, along) for each in live])
     step = signatures.at_to - signatures.at_from
     rivals = np.repeat(_nearest_lines(network), len(along), axis=0)
-    return Points(line, h, signatures.slope(line, x), 1 / variance, signatures.at_from, step, rivals)
+    return Points(
+        line, h, signatures.slope(line, x), 1 / variance, signatures.at_from, step, rivals
+    )
 
 
 def _nearest_lines(network: Network) -> Ints:
     live, branches = network.lines[network.live_lines], network.branches
-    ends = np.concatenate([live.from_bus, branches.from_bus]), np.concatenate([live.to_bus, branches.to_bus])
+    ends = (
+        np.concatenate([live.from_bus, branches.from_bus]),
+        np.concatenate([live.to_bus, branches.to_bus]),
+    )
     links = coo_array((np.ones(len(ends[0])), ends), shape=(len(network.buses),) * 2).tocsr()
     hops = sum(dijkstra(links, False, end, unweighted=True) for end in (live.from_bus, live.to_bus))
     apart = hops[:, live.from_bus] + hops[:, live.to_bus]
@@ -77,26 +90,42 @@ def errors_with_each(points: Points, chosen: Ints, importance: Floats, loss_shar
         worst, most = -1, 0.0
         for c in chosen:
             w = weight[c]
-            error = _error(hh - w * squared(h[c]), hs - w * h[c].conjugate() * slope[c], ss - w * squared(slope[c]))
+            error = _error(
+                hh - w * squared(h[c]),
+                hs - w * h[c].conjugate() * slope[c],
+                ss - w * squared(slope[c]),
+            )
             worst, most = (c, error) if error > most else (worst, most)
         lost_hh, lost_hs, lost_ss = _sums(h, slope, weight, chosen, worst)
         without_new = _error(hh, hs, ss)
         for c in range(len(h)):
             w = weight[c]
-            more_hh, more_hs, more_ss = w * squared(h[c]), w * h[c].conjugate() * slope[c], w * squared(slope[c])
+            more_hh, more_hs, more_ss = (
+                w * squared(h[c]),
+                w * h[c].conjugate() * slope[c],
+                w * squared(slope[c]),
+            )
             error = (1 - loss_share) * _error(hh + more_hh, hs + more_hs, ss + more_ss)
             if loss_share > 0:
-                error += loss_share * max(without_new, _error(lost_hh + more_hh, lost_hs + more_hs, lost_ss + more_ss))
+                error += loss_share * max(
+                    without_new, _error(lost_hh + more_hh, lost_hs + more_hs, lost_ss + more_ss)
+                )
             totals[c] += importance[p] * error
     return totals
 
 
 @inner
-def _sums(h: Complexes, slope: Complexes, weight: Floats, chosen: Ints, lost: int) -> tuple[float, complex, float]:
+def _sums(
+    h: Complexes, slope: Complexes, weight: Floats, chosen: Ints, lost: int
+) -> tuple[float, complex, float]:
     hh, hs, ss = 0.0, 0j, 0.0
     for c in chosen:
         w = weight[c] if c != lost else 0.0
-        hh, hs, ss = hh + w * squared(h[c]), hs + w * h[c].conjugate() * slope[c], ss + w * squared(slope[c])
+        hh, hs, ss = (
+            hh + w * squared(h[c]),
+            hs + w * h[c].conjugate() * slope[c],
+            ss + w * squared(slope[c]),
+        )
     return hh, hs, ss
 
 
@@ -105,7 +134,10 @@ def cost(points: Points, chosen: Ints, importance: Floats, loss_share: float) ->
     """The weighted mean error, wrong lines included; `loss_share` of it with the worst sensor lost."""
     total, cases = 0.0, len(chosen) + 1 if loss_share > 0 else 1
     odds, terms = np.zeros(cases), np.zeros((len(chosen) + 1, 6), np.complex128)
-    start, step = np.ascontiguousarray(points.start[:, chosen]), np.ascontiguousarray(points.step[:, chosen])
+    start, step = (
+        np.ascontiguousarray(points.start[:, chosen]),
+        np.ascontiguousarray(points.step[:, chosen]),
+    )
     for p in range(len(points.h)):
         h, slope, weight = points.h[p], points.slope[p], points.weight[p]
         odds[:] = 0
@@ -121,19 +153,37 @@ def cost(points: Points, chosen: Ints, importance: Floats, loss_share: float) ->
 
 
 @inner
-def _add_odds(a: Complexes, d: Complexes, h: Complexes, weight: Floats, chosen: Ints, terms: Complexes, odds: Floats) -> None:
+def _add_odds(
+    a: Complexes,
+    d: Complexes,
+    h: Complexes,
+    weight: Floats,
+    chosen: Ints,
+    terms: Complexes,
+    odds: Floats,
+) -> None:
     """Add the odds of taking the fault for one on the line (a, d). Row 0 of `terms` stays zero."""
     aa = ad = dd = hh = 0.0
     ah = dh = 0j
     for k in range(len(chosen)):
         w, own, row = weight[chosen[k]], h[chosen[k]], terms[k + 1]
-        row[0], row[1], row[2] = w * squared(a[k]), w * (a[k].conjugate() * d[k]).real, w * squared(d[k])
-        row[3], row[4], row[5] = w * a[k].conjugate() * own, w * d[k].conjugate() * own, w * squared(own)
+        row[0], row[1], row[2] = (
+            w * squared(a[k]),
+            w * (a[k].conjugate() * d[k]).real,
+            w * squared(d[k]),
+        )
+        row[3], row[4], row[5] = (
+            w * a[k].conjugate() * own,
+            w * d[k].conjugate() * own,
+            w * squared(own),
+        )
         aa, ad, dd, hh = aa + row[0].real, ad + row[1].real, dd + row[2].real, hh + row[5].real
         ah, dh = ah + row[3], dh + row[4]
     for case in range(len(odds)):
         row = terms[case]
-        fitted = fit_line(aa - row[0].real, ad - row[1].real, dd - row[2].real, ah - row[3], dh - row[4])
+        fitted = fit_line(
+            aa - row[0].real, ad - row[1].real, dd - row[2].real, ah - row[3], dh - row[4]
+        )
         apart = 2 * max(hh - row[5].real - fitted[2], 0.0)
         if apart < 100:
             wrong = 0.5 * math.erfc(math.sqrt(apart / 8))

@@ -47,11 +47,17 @@ def optimize_placement(
     meets `requirement`. `forbidden` names sensors and buses. `voltages` allows voltage sensors.
     With `curve`, the result also has the accuracy at each smaller count.
     """
-    loaded, settings, objective = load_network(network), settings or Settings(), choose(objective, OBJECTIVES)
+    loaded, settings, objective = (
+        load_network(network),
+        settings or Settings(),
+        choose(objective, OBJECTIVES),
+    )
     if sensors is None and requirement is None:
         raise InputError("give a number of sensors, or a requirement such as --within-km 1")
     fixed = load_placement(installed, loaded).name.tolist()
-    candidates = _candidates(loaded, fixed, [forbidden] if isinstance(forbidden, str) else forbidden, voltages)
+    candidates = _candidates(
+        loaded, fixed, [forbidden] if isinstance(forbidden, str) else forbidden, voltages
+    )
     if sensors is not None and not max(len(fixed), 1) <= sensors <= len(candidates):
         raise InputError(
             f"{sensors} sensors asked for; give from {max(len(fixed), 1)} to {len(candidates)}, "
@@ -74,7 +80,10 @@ def optimize_placement(
 
     def rows(chosen: list[int], margin: float = 1.0) -> list[dict[str, Any]]:
         picked = candidates[np.array(chosen)]
-        return [each.row for each in predict(loaded, picked, settings, requirement or Requirement(), margin)]
+        return [
+            each.row
+            for each in predict(loaded, picked, settings, requirement or Requirement(), margin)
+        ]
 
     def failing(chosen: list[int]) -> list[int]:
         return loaded.live_lines[[not row["passed"] for row in rows(chosen, _MARGIN)]].tolist()
@@ -92,15 +101,25 @@ def optimize_placement(
         "curve": None,
     }
     if curve:
-        counts = np.unique(np.linspace(min(max(3, len(fixed)), len(chosen)), len(chosen), 12).round()).astype(int)
+        counts = np.unique(
+            np.linspace(min(max(3, len(fixed)), len(chosen)), len(chosen), 12).round()
+        ).astype(int)
         smaller = [_so_many(search, count, effort=0.2) for count in counts[:-1]]
-        result["curve"] = [{"sensors": len(each), **_accuracy(rows(each))} for each in (*smaller, chosen)]
+        result["curve"] = [
+            {"sensors": len(each), **_accuracy(rows(each))} for each in (*smaller, chosen)
+        ]
     return result
 
 
-def _candidates(network: Network, installed: list[str], forbidden: Iterable[str], voltages: bool) -> Sensors:
+def _candidates(
+    network: Network, installed: list[str], forbidden: Iterable[str], voltages: bool
+) -> Sensors:
     lines = network.lines[network.live_lines]
-    names = [name for pair in zip(lines.name.tolist(), lines.reverse_name.tolist(), strict=True) for name in pair]
+    names = [
+        name
+        for pair in zip(lines.name.tolist(), lines.reverse_name.tolist(), strict=True)
+        for name in pair
+    ]
     names += [f"V{name}" for name in network.buses.name[network.terminals]] if voltages else []
     barred_buses, barred = [], set(installed)
     for site in forbidden:
@@ -110,7 +129,9 @@ def _candidates(network: Network, installed: list[str], forbidden: Iterable[str]
             try:
                 barred.add(standard_name(network, site))
             except InputError as error:
-                raise InputError(f"forbidden site '{site}' is neither a bus nor a sensor: {error}") from error
+                raise InputError(
+                    f"forbidden site '{site}' is neither a bus nor a sensor: {error}"
+                ) from error
     every = find_sensors(network, names)
     allowed = every.name[~np.isin(every.bus, barred_buses) & ~np.isin(every.name, list(barred))]
     if not 0 < len(allowed) + len(installed) <= _MOST_CANDIDATES:
@@ -134,7 +155,9 @@ def _so_many(search: Search, count: int, effort: float = 1.0) -> list[int]:
     return search.improve(chosen, _shakes(search, count, effort))
 
 
-def _fewest(search: Search, failing: Callable[[list[int]], list[int]], network: Network) -> list[int]:
+def _fewest(
+    search: Search, failing: Callable[[list[int]], list[int]], network: Network
+) -> list[int]:
     """Add sensors until the requirement is met, with ever more weight on the lines that fail."""
     every = list(range(len(search.bus)))
     if hopeless := failing(every):
@@ -157,7 +180,9 @@ def _fewest(search: Search, failing: Callable[[list[int]], list[int]], network: 
                 chosen = search.improve(chosen, _shakes(search, len(chosen), 0.05))
                 if not (missed := failing(chosen)) or 4 * len(missed) > len(network.live_lines):
                     break
-                search.importance = search.importance * (1 + 2 * np.isin(search.points.line, missed))
+                search.importance = search.importance * (
+                    1 + 2 * np.isin(search.points.line, missed)
+                )
             bar.update()
     for sensor in chosen[search.installed :]:
         rest = [other for other in chosen if other != sensor]
@@ -170,5 +195,7 @@ def _accuracy(rows: list[dict[str, Any]]) -> dict[str, float]:
     return {
         "noise_error_percent": float(np.mean([row["noise_error_percent"] for row in rows])),
         "model_error_percent": float(np.mean([row["model_error_percent"] for row in rows])),
-        "worst_loss_error_percent": float(np.mean([row["worst_loss"]["noise_error_percent"] for row in rows])),
+        "worst_loss_error_percent": float(
+            np.mean([row["worst_loss"]["noise_error_percent"] for row in rows])
+        ),
     }

@@ -28,11 +28,18 @@ class Requirement:
             raise InputError(f"the share is {self.share_percent:g}; give a percentage such as 95")
         if self.within_km is not None and self.within_percent is not None:
             raise InputError("give the distance in km or in percent, not both")
-        if any(limit is not None and not 0 < limit < np.inf for limit in (self.within_km, self.within_percent)):
+        if any(
+            limit is not None and not 0 < limit < np.inf
+            for limit in (self.within_km, self.within_percent)
+        ):
             raise InputError("the distance required must be above 0")
 
     def __str__(self) -> str:
-        distance = f"{self.within_km:g} km" if self.within_km else f"{self.within_percent or 5:g}% of its length"
+        distance = (
+            f"{self.within_km:g} km"
+            if self.within_km
+            else f"{self.within_percent or 5:g}% of its length"
+        )
         stress = ["model error"] * self.model_error + ["any one sensor lost"] * self.any_sensor_lost
         text = f"on each line, {self.share_percent:g}% of faults within {distance}"
         return f"{text}, with {' and '.join(stress)}" if stress else text

@@ -23,7 +23,11 @@ class Costs:
     budget: float | None = None
 
     def __post_init__(self) -> None:
-        if not (self.channel >= 0 and self.substation >= 0 and 0 < self.channel + self.substation < np.inf):
+        if not (
+            self.channel >= 0
+            and self.substation >= 0
+            and 0 < self.channel + self.substation < np.inf
+        ):
             raise InputError("costs must be 0 or more, and one of them above 0")
 
 
@@ -41,7 +45,9 @@ class Search:
 
     def price(self, chosen: list[int]) -> float:
         new_buses = set(self.bus[chosen]) - set(self.bus[: self.installed])
-        return self.costs.channel * (len(chosen) - self.installed) + self.costs.substation * len(new_buses)
+        return self.costs.channel * (len(chosen) - self.installed) + self.costs.substation * len(
+            new_buses
+        )
 
     def value(self, chosen: list[int]) -> float:
         error = cost(self.points, np.array(chosen, np.int64), self.importance, self.loss_share)
@@ -56,7 +62,9 @@ class Search:
         """The candidate that makes the set best, if any beats `to_beat` within the budget."""
         new_bus = ~np.isin(self.bus, self.bus[chosen])
         price = self.price(chosen) + self.costs.channel + self.costs.substation * new_bus
-        bound = errors_with_each(self.points, np.array(chosen, np.int64), self.importance, self.loss_share)
+        bound = errors_with_each(
+            self.points, np.array(chosen, np.int64), self.importance, self.loss_share
+        )
         bound *= self._burden(price)
         bound[chosen] = np.inf
         if self.costs.budget is not None:

@@ -78,7 +78,9 @@ def _on_one_clock(records: list[Record], entries: list[Mapped]) -> list[datetime
     ]
 
 
-def _stream(sensor: Sensors, entry: Mapped, record: Record, lead_s: float, network: Network) -> Stream:
+def _stream(
+    sensor: Sensors, entry: Mapped, record: Record, lead_s: float, network: Network
+) -> Stream:
     channels = [record.channel(name) for name in entry.phases]
     kind = "voltage" if sensor.is_voltage[0] else "current"
     for channel in channels:
@@ -116,7 +118,10 @@ def phase_sets(record: Record) -> list[list[int]]:
         marks = "".join(fold(channel.phase)[-1:] for channel in three)
         names = [fold(channel.name) for channel in three]
         is_set = marks in ("abc", "123", "rst", "ryb") or any(
-            all(re.search(f"{letter}(?![a-z])", name) for letter, name in zip(letters, names, strict=True))
+            all(
+                re.search(f"{letter}(?![a-z])", name)
+                for letter, name in zip(letters, names, strict=True)
+            )
             for letters in ("abc", ("l1", "l2", "l3"))
         )
         if is_set and len({channel.is_voltage for channel in three} - {None}) == 1:

@@ -35,7 +35,9 @@ def faulted_phases(recorded: Recorded) -> str | None:
     if abs(ratio) < _UNBALANCED:
         return "ABC"
     phases = _SECTORS[round(np.angle(ratio) / (np.pi / 3)) % 6]
-    return phases + "-G" * bool(len(phases) == 1 or abs(zero).max() > _GROUNDED * abs(positive[best]))
+    return phases + "-G" * bool(
+        len(phases) == 1 or abs(zero).max() > _GROUNDED * abs(positive[best])
+    )
 
 
 def cross_checks(recorded: Recorded, event: int, network: Network, line: int) -> list[CrossCheck]:
@@ -55,8 +57,12 @@ def cross_checks(recorded: Recorded, event: int, network: Network, line: int) ->
         bus = (lines.from_name, lines.to_name)[at_to_bus][line]
         checks.append(CrossCheck(f"Takagi from bus {bus}", 1 - x if at_to_bus else x))
     if len(ends) == 2:
-        near, far = (recorded.readings.delta[event, pair] / sensors.base[pair] for pair in ends.values())
-        checks.append(CrossCheck("double-ended", _double_ended(near, far, lines.z_pu[line], lines.y_pu[line])))
+        near, far = (
+            recorded.readings.delta[event, pair] / sensors.base[pair] for pair in ends.values()
+        )
+        checks.append(
+            CrossCheck("double-ended", _double_ended(near, far, lines.z_pu[line], lines.y_pu[line]))
+        )
     return [check for check in checks if np.isfinite(check.x)]
 
 
@@ -81,4 +87,6 @@ def _double_ended(near: Complexes, far: Complexes, z: complex, y: complex) -> fl
     voltage = far[0] * np.cosh(gamma) - far[1] * z * sinhc(gamma)
     current = far[1] * np.cosh(gamma) - far[0] * y * sinhc(gamma)
     with np.errstate(divide="ignore", invalid="ignore"):
-        return float((np.arctanh(gamma * (near[0] - voltage) / (z * (near[1] + current))) / gamma).real)
+        return float(
+            (np.arctanh(gamma * (near[0] - voltage) / (z * (near[1] + current))) / gamma).real
+        )

@@ -67,7 +67,9 @@ class Record:
             hint = suggest(name, (each.name for each in self.channels))
             raise InputError(f"{self.path.name} has no channel '{name}'; {hint}")
         if len(found) > 1:
-            raise InputError(f"{self.path.name} has {len(found)} channels '{name}'; give its number")
+            raise InputError(
+                f"{self.path.name} has {len(found)} channels '{name}'; give its number"
+            )
         return found[0]
 
 
@@ -93,12 +95,16 @@ def read_record(path: Path) -> Record:
             notes.append(f"its data hold {samples} samples, where {declared} are declared")
         rate_line = 4 + config.analog_count + config.status_count + len(config.sample_rates) - 1
         lines[rate_line] = f"{config.sample_rates[-1][0]},{samples}"
-        parsed = comtrade.Comtrade(ignore_warnings=True, use_numpy_arrays=True, use_double_precision=True)
+        parsed = comtrade.Comtrade(
+            ignore_warnings=True, use_numpy_arrays=True, use_double_precision=True
+        )
         parsed.read("\n".join(lines), data)
     except InputError:
         raise
     except (comtrade.ComtradeError, ValueError, TypeError, LookupError, ArithmeticError) as error:
-        raise InputError(f"{path}: its data are not valid COMTRADE ({error}); export it again") from error
+        raise InputError(
+            f"{path}: its data are not valid COMTRADE ({error}); export it again"
+        ) from error
 
     time_s = np.asarray(parsed.time, float)
     if not (np.diff(time_s) > 0).all() or not np.isfinite(time_s).all():
@@ -113,7 +119,9 @@ def read_record(path: Path) -> Record:
         revision=config.rev_year,
         data_format=config.ft.upper(),
         frequency_hz=config.frequency,
-        rates_hz=() if config.timestamp_critical else tuple(rate for rate, _ in config.sample_rates),
+        rates_hz=()
+        if config.timestamp_critical
+        else tuple(rate for rate, _ in config.sample_rates),
         start=_full_year(config.start_timestamp),
         trigger_s=parsed.trigger_time,
         utc_offset=_utc_offset(after[0]) if is_2013 else None,
@@ -210,7 +218,12 @@ def _whole_samples(data: bytes, config: Any, path: Path) -> tuple[bytes, int]:
         cells = 2 + config.analog_count + config.status_count
         if rows and rows[-1].count(",") < cells - 1:
             rows.pop()
-        data, samples = "\n".join(row.removesuffix(",") if row.count(",") == cells else row for row in rows).encode(), len(rows)
+        data, samples = (
+            "\n".join(
+                row.removesuffix(",") if row.count(",") == cells else row for row in rows
+            ).encode(),
+            len(rows),
+        )
     else:
         size = 8 + config.analog_count * _ANALOG_BYTES[config.ft.upper()]
         size += 2 * -(-config.status_count // 16)
@@ -233,13 +246,24 @@ def _channel(config: Any, values: Floats, record: Any) -> Channel:
     low, high = sorted((config.a * raw + config.b) * factor for raw in (config.cmin, config.cmax))
     step = 0.0 if record.ft.upper() == "FLOAT32" else abs(config.a) * factor
     return Channel(
-        config.name, config.ph, config.uu, is_voltage, values * factor, config.skew * 1e-6, step, (low, high)
+        config.name,
+        config.ph,
+        config.uu,
+        is_voltage,
+        values * factor,
+        config.skew * 1e-6,
+        step,
+        (low, high),
     )
 
 
 def _full_year(stamp: datetime) -> datetime:
     """The 1991 revision has years of two digits."""
-    return stamp.replace(year=stamp.year + (2000 if stamp.year < 70 else 1900)) if stamp.year < 100 else stamp
+    return (
+        stamp.replace(year=stamp.year + (2000 if stamp.year < 70 else 1900))
+        if stamp.year < 100
+        else stamp
+    )
 
 
 def _utc_offset(code: str) -> timedelta | None:
@@ -247,4 +271,6 @@ def _utc_offset(code: str) -> timedelta | None:
     match = re.fullmatch(r"(?i)([+-]?)(\d{1,2})(?:h(\d\d)?)?", code)
     if not match:
         return None
-    return timedelta(hours=int(match[2]), minutes=int(match[3] or 0)) * (-1 if match[1] == "-" else 1)
+    return timedelta(hours=int(match[2]), minutes=int(match[3] or 0)) * (
+        -1 if match[1] == "-" else 1
+    )

@@ -53,7 +53,17 @@ def _write_record(
             f"{-_FULL_SCALE},{_FULL_SCALE},1,1,P"
             for n, (name, step) in enumerate(zip(channels, steps, strict=True), 1)
         ),
-        *(f"{frequency_hz:g}", "1", f"{rate_hz:.9g},{count}", stamp, stamp, "BINARY", "1", "0,0", "0,0"),
+        *(
+            f"{frequency_hz:g}",
+            "1",
+            f"{rate_hz:.9g},{count}",
+            stamp,
+            stamp,
+            "BINARY",
+            "1",
+            "0,0",
+            "0,0",
+        ),
     ]
     rows = np.zeros(count, [("n", "<u4"), ("us", "<u4"), ("values", "<i2", (len(channels),))])
     rows["n"], rows["us"] = np.arange(1, count + 1), np.round(np.arange(count) / rate_hz * 1e6)

@@ -49,7 +49,9 @@ def estimate(streams: list[Stream], nominal_hz: float) -> Estimate:
             distrusted[i] = cause
     trusted = {i: stream for i, stream in enumerate(streams) if i not in distrusted}
     if not trusted:
-        causes = "; ".join(f"{streams[i].record} {cause}" for i, cause in list(distrusted.items())[:3])
+        causes = "; ".join(
+            f"{streams[i].record} {cause}" for i, cause in list(distrusted.items())[:3]
+        )
         raise InputError(f"no record can be used: {causes}")
 
     frequency_hz = _frequency(list(trusted.values()), pre_window, nominal_hz)
@@ -62,19 +64,30 @@ def estimate(streams: list[Stream], nominal_hz: float) -> Estimate:
         steady = fitting.periodic_basis(time_s, frequency_hz, orders) @ coefficients
         changes[i] = (time_s, (values - steady.T) / stream.base)
 
-    cleared_s = None if onset_s is None else _clearing(list(changes.values()), first_s, frequency_hz)
+    cleared_s = (
+        None if onset_s is None else _clearing(list(changes.values()), first_s, frequency_hz)
+    )
     ends_s = sorted(time_s[-1] for time_s, _ in changes.values())
     last_s = min(first_s + _MOST_FAULT * cycle_s, ends_s[len(ends_s) // 4], cleared_s or np.inf)
     for i, (time_s, change) in changes.items():
         stream = streams[i]
         window = (first_s, min(last_s, time_s[-1]))
-        phases[1, i] = phases[0, i] + stream.base * fitting.fit_transient(time_s, change, frequency_hz, window, True)[0]
+        phases[1, i] = (
+            phases[0, i]
+            + stream.base * fitting.fit_transient(time_s, change, frequency_hz, window, True)[0]
+        )
         phases[:, i] *= np.exp(-2j * np.pi * frequency_hz * stream.skew_s)
         if cause := _flaw(stream, phases[0, i], (start_s, window[1]), cycle_s):
             distrusted[i], phases[:, i] = cause, np.nan
     earliest_s = max(pre_window[0], min(stream.time_s[0] for stream in trusted.values()))
     return Estimate(
-        phases, frequency_hz, onset_s, (earliest_s, pre_window[1]), (first_s, last_s), cleared_s, distrusted
+        phases,
+        frequency_hz,
+        onset_s,
+        (earliest_s, pre_window[1]),
+        (first_s, last_s),
+        cleared_s,
+        distrusted,
     )
 
 
@@ -121,7 +134,10 @@ def _shortfall(stream: Stream, pre_window: Window, first_s: float, cycle_s: floa
         return _off_clock((start_s + stop_s) / 2 - first_s) + ", or is of another event"
     if stream.spacing_s > cycle_s / 7.5:
         return "has too few samples a cycle: 8 are needed"
-    for window, side in ((pre_window, "before"), ((first_s, first_s + _MOST_FAULT * cycle_s), "of")):
+    for window, side in (
+        (pre_window, "before"),
+        ((first_s, first_s + _MOST_FAULT * cycle_s), "of"),
+    ):
         time_s = stream.between(*window)[0]
         least_s = (_LEAST_PRE if side == "before" else _LEAST_FAULT) * cycle_s
         if len(time_s) < 8 or np.ptp(time_s) + stream.spacing_s < least_s:
@@ -152,7 +168,9 @@ def _frequency(streams: list[Stream], window: Window, nominal_hz: float) -> floa
     return frequency_hz
 
 
-def _clearing(changes: list[tuple[Floats, Floats]], first_s: float, frequency_hz: float) -> float | None:
+def _clearing(
+    changes: list[tuple[Floats, Floats]], first_s: float, frequency_hz: float
+) -> float | None:
     """The last moment before the first breaker pole opens, or None if none does.
 
     A window grows from the fault's start. While the network stays as it is, the misfit of a wave
@@ -160,7 +178,10 @@ def _clearing(changes: list[tuple[Floats, Floats]], first_s: float, frequency_hz
     """
     step_s = 1 / frequency_hz / 8
     strongest = sorted(changes, key=lambda each: -abs(each[1]).max())[:8]
-    power = [(change[:, time_s < first_s + 8 * step_s] ** 2).mean() + 1e-30 for time_s, change in strongest]
+    power = [
+        (change[:, time_s < first_s + 8 * step_s] ** 2).mean() + 1e-30
+        for time_s, change in strongest
+    ]
     ends_s, misfits = [], []
     for end_s in first_s + step_s * np.arange(8 * _LEAST_FAULT + 1, 8 * _SEARCHED):
         window = (max(first_s, end_s - 2.5 / frequency_hz), end_s)

@@ -24,7 +24,9 @@ def periodic_basis(time_s: Floats, frequency_hz: float, orders: list[int]) -> Fl
     return np.column_stack([waves.view(float), np.ones(len(time_s))])
 
 
-def fit_steady(time_s: Floats, values: Floats, frequency_hz: float) -> tuple[Floats, list[int], Floats]:
+def fit_steady(
+    time_s: Floats, values: Floats, frequency_hz: float
+) -> tuple[Floats, list[int], Floats]:
     """The coefficients (columns, channels), their harmonic orders, and the residuals."""
     orders = harmonic_orders(time_s, frequency_hz, np.ptp(time_s) * frequency_hz + 0.5)
     basis = periodic_basis(time_s, frequency_hz, orders)

@@ -61,7 +61,15 @@ def _stream(record: Record, numbers: list[int]) -> Stream | None:
         return None  # an idle input
     name, base = ", ".join(each.name for each in channels), float(abs(values[:, whole]).max())
     limits = np.array([each.limits for each in channels])
-    return Stream(name, record.path.name, record.time_s[whole], values[:, whole], base, step=steps, limits=limits)
+    return Stream(
+        name,
+        record.path.name,
+        record.time_s[whole],
+        values[:, whole],
+        base,
+        step=steps,
+        limits=limits,
+    )
 
 
 def _channel(record: Record, channel: Channel, found: Estimate | None) -> dict[str, Any]:
@@ -72,23 +80,42 @@ def _channel(record: Record, channel: Channel, found: Estimate | None) -> dict[s
     if found and found.onset_s is not None:
         windows["fault"] = found.fault_window_s
     unit = {True: "V", False: "A", None: channel.unit}[channel.is_voltage]
-    row: dict[str, Any] = {"name": channel.name, "phase": channel.phase, "unit": unit, "pre": None, "fault": None}
+    row: dict[str, Any] = {
+        "name": channel.name,
+        "phase": channel.phase,
+        "unit": unit,
+        "pre": None,
+        "fault": None,
+    }
     for state, (start_s, stop_s) in windows.items():
         inside = (time_s >= start_s) & (time_s <= stop_s)
         if inside.sum() >= 8 and np.ptp(time_s[inside]) * frequency_hz > 0.9:
             if state == "pre":
-                phasor = fitting.fundamental(fitting.fit_steady(time_s[inside], values[:, inside], frequency_hz)[0])
+                phasor = fitting.fundamental(
+                    fitting.fit_steady(time_s[inside], values[:, inside], frequency_hz)[0]
+                )
             else:
-                phasor = fitting.fit_transient(time_s, values, frequency_hz, (start_s, stop_s), True)[0]
-            row[state] = {"magnitude": float(abs(phasor[0])), "angle_deg": float(np.angle(phasor[0], deg=True))}
+                phasor = fitting.fit_transient(
+                    time_s, values, frequency_hz, (start_s, stop_s), True
+                )[0]
+            row[state] = {
+                "magnitude": float(abs(phasor[0])),
+                "angle_deg": float(np.angle(phasor[0], deg=True)),
+            }
     return row
 
 
 def _draft_map(record: Record, sets: list[list[int]]) -> str:
     folded, entries = [fold(channel.name) for channel in record.channels], {}
     for count, numbers in enumerate(sets, 1):
-        key = f"V<bus{count}>" if record.channels[numbers[0]].is_voltage else f"<bus{count}>-<far bus>"
-        phases = [record.channels[i].name if folded.count(folded[i]) == 1 else i + 1 for i in numbers]
+        key = (
+            f"V<bus{count}>"
+            if record.channels[numbers[0]].is_voltage
+            else f"<bus{count}>-<far bus>"
+        )
+        phases = [
+            record.channels[i].name if folded.count(folded[i]) == 1 else i + 1 for i in numbers
+        ]
         entries[key] = {"record": record.path.name, "phases": phases}
     lines = (
         f"{key}: {yaml.safe_dump(entry, default_flow_style=True, allow_unicode=True, sort_keys=False, width=999)}"

@@ -45,14 +45,24 @@ def read_phasor_table(table: Table, network: Network) -> Recorded:
     pre, fault, delta, _ = phasors[row_of]
     disagree = abs(fault - pre - delta) > 0.02 * (abs(fault) + abs(pre))
     raise_all(
-        [f"{table.place(row)}: delta is not fault minus pre; keep one" for row in row_of[2][disagree]]
+        [
+            f"{table.place(row)}: delta is not fault minus pre; keep one"
+            for row in row_of[2][disagree]
+        ]
     )
-    pre, delta = np.where(np.isnan(pre), fault - delta, pre), np.where(np.isnan(delta), fault - pre, delta)
+    pre, delta = (
+        np.where(np.isnan(pre), fault - delta, pre),
+        np.where(np.isnan(delta), fault - pre, delta),
+    )
 
     notes: list[list[str]] = [[] for _ in events]
     for event, sensor in np.argwhere(np.isnan(delta) & (row_of[:3] >= 0).any(axis=0)):
         has = row_of[:3, event, sensor] >= 0
-        cause = "an empty value" if has[2] or has[:2].all() else f"no `{('pre', 'fault')[int(has[0])]}` row"
+        cause = (
+            "an empty value"
+            if has[2] or has[:2].all()
+            else f"no `{('pre', 'fault')[int(has[0])]}` row"
+        )
         notes[event].append(f"sensor {sensors.name[sensor]} has {cause}, so it is left out")
     if np.isnan(delta).all():
         raise InputError(
@@ -67,7 +77,9 @@ def _events(table: Table) -> tuple[list[str], Ints]:
     texts = table.texts(column) if column is not None else []
     if not any(texts):
         return [table.path.stem], np.zeros(len(table.rows), int)
-    raise_all([f"{table.place(r)}: the event is empty; fill it in" for r, t in enumerate(texts) if not t])
+    raise_all(
+        [f"{table.place(r)}: the event is empty; fill it in" for r, t in enumerate(texts) if not t]
+    )
     numbers: dict[str, int] = {}
     event_of = np.array([numbers.setdefault(text.casefold(), len(numbers)) for text in texts])
     return [texts[row] for row in np.unique(event_of, return_index=True)[1]], event_of
@@ -124,10 +136,19 @@ def _phasors(table: Table, is_voltage: Bools) -> Complexes:
     factors: dict[tuple[str, bool], float] = {}
     for row, key in enumerate(zip(units, is_voltage.tolist(), strict=True)):
         if key not in factors:
-            words, place = ([fold(key[0])], table.place(row)) if key[0] else (size_words, size_place)
+            words, place = (
+                ([fold(key[0])], table.place(row)) if key[0] else (size_words, size_place)
+            )
             factors[key] = magnitude_factor(words, key[1], place)
         size[row] *= factors[key]
     currents = angle[(size > 0) & ~is_voltage]
-    if "deg" in "".join(angle_words) and len(currents) >= 8 and np.ptp(currents) > 2 and abs(currents).max() < 6.3:
-        raise InputError(f"{angle_place}: no angle is over 6.3, so these are radians; name it angle_rad")
+    if (
+        "deg" in "".join(angle_words)
+        and len(currents) >= 8
+        and np.ptp(currents) > 2
+        and abs(currents).max() < 6.3
+    ):
+        raise InputError(
+            f"{angle_place}: no angle is over 6.3, so these are radians; name it angle_rad"
+        )
     return size * np.exp(1j * to_radians(angle, angle_words, angle_place))

@@ -21,7 +21,9 @@ _SETTLED = 0.03
 
 
 def is_series_header(keys: list[str]) -> bool:
-    return any(map(is_time_key, keys)) and "sensor" not in keys and any("ang" in key for key in keys)
+    return (
+        any(map(is_time_key, keys)) and "sensor" not in keys and any("ang" in key for key in keys)
+    )
 
 
 def read_pmu_series(table: Table, network: Network) -> Recorded:
@@ -34,7 +36,9 @@ def read_pmu_series(table: Table, network: Network) -> Recorded:
     per_unit = phasors / sensors.base
     first = _first_disturbed(seconds, per_unit)
     # The frame before the first clear change may already hold a little of the fault.
-    before = np.flatnonzero(seconds[: first - 1] >= seconds[max(first - 3, 0)] - _PRE_S) if first else []
+    before = (
+        np.flatnonzero(seconds[: first - 1] >= seconds[max(first - 3, 0)] - _PRE_S) if first else []
+    )
     if first is not None and len(before) < 2:
         raise InputError(
             f"{table.place(order[first])}: the event starts here, with too little before it; "
@@ -48,7 +52,10 @@ def read_pmu_series(table: Table, network: Network) -> Recorded:
     during, cleared = _fault_frames((steady[first:] - pre) / sensors.base)
     delta = _mean(steady[first:][during]) - pre
 
-    notes = [f"sensor {name} has no value in the frames used, so it is left out" for name in sensors.name[np.isnan(delta)]]
+    notes = [
+        f"sensor {name} has no value in the frames used, so it is left out"
+        for name in sensors.name[np.isnan(delta)]
+    ]
     if len(during) == 1:
         notes.append("only one frame lies within the fault, and it may not have settled")
     since = seconds - seconds[first]
@@ -60,7 +67,10 @@ def read_pmu_series(table: Table, network: Network) -> Recorded:
         cleared_s=None if cleared is None else since[first + cleared],
     )
     shown = abs(since) < 0.5
-    traces = [Trace(name, since[shown], abs(phasors[None, shown, i])) for i, name in enumerate(sensors.name)]
+    traces = [
+        Trace(name, since[shown], abs(phasors[None, shown, i]))
+        for i, name in enumerate(sensors.name)
+    ]
     readings = Readings(pre[None], delta[None])
     return Recorded([table.path.stem], sensors, readings, [notes], timing=timing, traces=traces)
 
@@ -85,13 +95,17 @@ def _channels(table: Table, network: Network) -> tuple[Sensors, Complexes]:
         if len(parts) < 2
     ]
     if not found and not problems:
-        problems.append(f"{table.path}: no sensor; name columns like 3-18_magnitude, 3-18_angle_deg")
+        problems.append(
+            f"{table.path}: no sensor; name columns like 3-18_magnitude, 3-18_angle_deg"
+        )
     raise_all(problems)
     sensors = find_sensors(network, list(found))
     values = table.numbers([parts[key][0] for key in ("mag", "ang") for parts in found.values()])
     size, angle = np.split(values, 2, axis=1)
     if (size < 0).any():
-        raise InputError(f"{table.place(np.argwhere(size < 0)[0, 0])}: a magnitude is negative; correct it")
+        raise InputError(
+            f"{table.place(np.argwhere(size < 0)[0, 0])}: a magnitude is negative; correct it"
+        )
     radians = np.empty_like(angle)
     for i, parts in enumerate(found.values()):
         size[:, i] *= magnitude_factor(parts["mag"][1], sensors.is_voltage[i], parts["mag"][2])
@@ -108,7 +122,9 @@ def _mean(frames: Complexes) -> Complexes:
 def _slip_hz(seconds: Floats, frames: Complexes) -> float:
     """Off the nominal frequency, all phasors turn together at the difference."""
     turns = np.angle(np.nansum(frames[1:] * frames[:-1].conj(), axis=1))
-    return float(np.polyfit(seconds - seconds[0], np.append(0, np.cumsum(turns)), 1)[0] / (2 * np.pi))
+    return float(
+        np.polyfit(seconds - seconds[0], np.append(0, np.cumsum(turns)), 1)[0] / (2 * np.pi)
+    )
 
 
 def _first_disturbed(seconds: Floats, frames: Complexes) -> int | None:
@@ -134,7 +150,11 @@ def _fault_frames(changes: Complexes) -> tuple[list[int], int | None]:
     gone = np.flatnonzero(size < rising / 2)
     end = int(gone[0]) if len(gone) and size[0] > 0 else len(size)
     end = min(end, 30)
-    step = np.quantile(abs(np.diff(changes[:end], axis=0)), 0.75, axis=1, method="lower") if end > 1 else size[:0]
+    step = (
+        np.quantile(abs(np.diff(changes[:end], axis=0)), 0.75, axis=1, method="lower")
+        if end > 1
+        else size[:0]
+    )
     calm = step < _SETTLED * size[1:end]
     cleared = int(gone[0]) if len(gone) else None
     if not calm.any():

@@ -45,7 +45,9 @@ class Stream:
             return None
         before = [np.interp(time_s - cycle_s, self.time_s, phase) for phase in self.values]
         change = np.linalg.norm(values - before, axis=0)
-        lasting = np.median(np.lib.stride_tricks.sliding_window_view(change, 3), axis=1)  # no spikes
+        lasting = np.median(
+            np.lib.stride_tricks.sliding_window_view(change, 3), axis=1
+        )  # no spikes
         level = np.linalg.norm(values[:, : max(len(time_s) // 20, 2)], axis=0).mean()
         quiet = np.median(change[time_s < time_s[0] + cycle_s / 4])
         if lasting.max() < max(5 * quiet, 0.06 * level, 1e-4 * self.base):
@@ -61,7 +63,9 @@ class Stream:
         time_s, values = self.between(steady_s[-1], coarse_s + 2.5 * self.spacing_s)
         expected = (periodic_basis(time_s, 1 / cycle_s, orders) @ coefficients).T
         change = np.linalg.norm(values - expected, axis=0)
-        calm = np.flatnonzero(change < max(6 * np.sqrt((residual**2).sum(axis=0).mean()), 0.02 * size))
+        calm = np.flatnonzero(
+            change < max(6 * np.sqrt((residual**2).sum(axis=0).mean()), 0.02 * size)
+        )
         calm = calm[calm < change.argmax()]
         return float(time_s[calm[-1]] if len(calm) else coarse_s)
 
@@ -75,8 +79,12 @@ class Stream:
                 edges = np.flatnonzero(np.diff(np.concatenate([[0], flat, [0]]))).reshape(-1, 2)
                 longest = (edges[:, 1] - edges[:, 0]).max()
                 # An honest peak falls by this much within half of that run.
-                fall = swing * (1 - np.cos(min(np.pi * (longest - 2) * np.diff(time_s).mean() / cycle_s, np.pi)))
+                fall = swing * (
+                    1 - np.cos(min(np.pi * (longest - 2) * np.diff(time_s).mean() / cycle_s, np.pi))
+                )
                 at_limit = abs(peak - limit) <= 1.5 * step and longest > 1 and flat.sum() > 2
-                if (longest > 2 and fall > 3 * step + 0.004 * swing) or (at_limit and swing > 50 * step and fall > step):
+                if (longest > 2 and fall > 3 * step + 0.004 * swing) or (
+                    at_limit and swing > 50 * step and fall > step
+                ):
                     return True
         return False

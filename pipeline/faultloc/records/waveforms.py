@@ -53,7 +53,10 @@ def read_waveforms(folder: Path, channels: Path, network: Network) -> Recorded:
         distrusted=[streams[i].sensor for i in sorted(found.distrusted)],
         timing=timing,
         phases=found.phases,
-        traces=[Trace(s.sensor, t - zero_s, values) for s, (t, values) in zip(streams, shown, strict=True)],
+        traces=[
+            Trace(s.sensor, t - zero_s, values)
+            for s, (t, values) in zip(streams, shown, strict=True)
+        ],
     )
 
 

@@ -48,7 +48,9 @@ class Predictions:
         answers = Estimates.blank(rows.stop - rows.start, self._sensors)
         inside = (self.event >= rows.start) & (self.event < rows.stop)
         for name in ("status", "line", *_NUMBERS):
-            getattr(answers, name)[self.event[inside] - rows.start] = getattr(self._given, name)[inside]
+            getattr(answers, name)[self.event[inside] - rows.start] = getattr(self._given, name)[
+                inside
+            ]
         return answers
 
 

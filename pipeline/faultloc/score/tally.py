@@ -75,7 +75,9 @@ class Tally:
             for name, values in counts.items():
                 added = np.bincount(cell, values[member], self._conditions * width)
                 sums[name] = sums.get(name, 0) + added  # type: ignore[operator]
-        for key, values in (groups | {"error": error.astype("f4"), "condition": truth.condition}).items():
+        for key, values in (
+            groups | {"error": error.astype("f4"), "condition": truth.condition}
+        ).items():
             if key in self._kept:
                 self._kept[key].append(values[right])
 
@@ -110,7 +112,9 @@ class Tally:
         labels, kept = self.labels[by], {k: np.concatenate(v) for k, v in self._kept.items()}
         cell = kept["condition"].astype(np.int32) * len(labels) + kept.get(by, 0)
         order = np.argsort(cell, kind="stable")
-        starts = np.append(0, np.cumsum(np.bincount(cell, minlength=self._conditions * len(labels))))
+        starts = np.append(
+            0, np.cumsum(np.bincount(cell, minlength=self._conditions * len(labels)))
+        )
         found: list[dict[str, Score]] = [{} for _ in range(self._conditions)]
         for number in np.flatnonzero(self._sums[by]["events"]):
             rows = order[starts[number] : starts[number + 1]]
@@ -124,12 +128,16 @@ class Tally:
 
 def _groups(truth: Truth) -> dict[str, Ints]:
     """Each event's group in each breakdown, or -1."""
-    kind = np.select([truth.fault_type == name for name in FAULT_TYPES], range(len(FAULT_TYPES)), -1)
+    kind = np.select(
+        [truth.fault_type == name for name in FAULT_TYPES], range(len(FAULT_TYPES)), -1
+    )
     return {
         "all": np.zeros(len(truth), np.int8),
         "line": truth.line,
         "type": kind.astype(np.int8),
-        "resistance": np.where(kind >= 0, np.digitize(truth.r_fault_ohm, _R_EDGES_OHM), -1).astype(np.int8),
+        "resistance": np.where(kind >= 0, np.digitize(truth.r_fault_ohm, _R_EDGES_OHM), -1).astype(
+            np.int8
+        ),
         "x": np.where(truth.line >= 0, np.digitize(truth.x, _X_EDGES), -1).astype(np.int8),
     }
 

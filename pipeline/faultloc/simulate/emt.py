@@ -57,7 +57,9 @@ def run_fault(point: OperatingPoint, fault: Faults, plan: EmtPlan, angle_share: 
         bus = network.lines.from_bus[fault.line[0]] if fault.line[0] >= 0 else fault.bus[0]
         r_pu = max(fault.r_fault_ohm[0] / network.buses.base_ohm[bus], _LEAST_FAULT_PU)
         model.add_fault(_CONDUCTANCE[fault.fault_type[0]] / r_pu)
-    watched = sorted({*sensors.bus.tolist(), *(n for ends in circuit.meters.values() for n in ends)})
+    watched = sorted(
+        {*sensors.bus.tolist(), *(n for ends in circuit.meters.values() for n in ends)}
+    )
     waves = model.run(step_s, steps, inception, parting, watched)
     voltage = dict(zip(watched, waves, strict=True))
     values = np.array([voltage[bus] for bus in sensors.bus]) * sensors.is_voltage[:, None, None]
@@ -93,7 +95,9 @@ class _Model:
     def __init__(self, circuit: EmtCircuit, frequency_hz: float) -> None:
         self._dpsim, self._circuit, self._frequency_hz = _dpsim()[0], circuit, frequency_hz
         emt, omega = self._dpsim.emt, 2 * np.pi * frequency_hz
-        self.nodes = [emt.SimNode(f"n{i}", self._dpsim.PhaseType.ABC) for i in range(len(circuit.voltages))]
+        self.nodes = [
+            emt.SimNode(f"n{i}", self._dpsim.PhaseType.ABC) for i in range(len(circuit.voltages))
+        ]
         for node, voltage in zip(self.nodes, circuit.voltages, strict=True):
             node.set_initial_voltage(np.sqrt(3) * voltage)
         self._parts: list[Any] = []
@@ -128,7 +132,9 @@ class _Model:
         switch, node = self._dpsim.emt.ph3.Switch, self._circuit.fault_node
         self._fault = self._add(switch, node, GROUND, _OPEN_PU * np.eye(3), closed, False)
 
-    def run(self, step_s: float, steps: int, inception: int, parting: int, nodes: list[int]) -> Floats:
+    def run(
+        self, step_s: float, steps: int, inception: int, parting: int, nodes: list[int]
+    ) -> Floats:
         """The voltages of `nodes`, of shape (nodes, 3, steps).
 
         From step `parting`, each breaker pole opens at its next current zero.

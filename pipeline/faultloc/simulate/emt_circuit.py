@@ -59,7 +59,9 @@ class EmtCircuit:
         if z1.real or z0.real:
             drop = (self.voltage(near) - self.voltage(far)) * z1.real / z1
             middle = self.node(self.voltage(near) - drop)
-            self.elements.append(Element("R", near, middle, z1.real or SHORT_PU, z0.real or SHORT_PU))
+            self.elements.append(
+                Element("R", near, middle, z1.real or SHORT_PU, z0.real or SHORT_PU)
+            )
             near = middle
         self.elements.append(Element("L", near, far, z1.imag, z0.imag))
 
@@ -85,7 +87,9 @@ class EmtCircuit:
         return total
 
 
-def build_circuit(point: OperatingPoint, line: int, bus: int, x: float, section_km: float) -> EmtCircuit:
+def build_circuit(
+    point: OperatingPoint, line: int, bus: int, x: float, section_km: float
+) -> EmtCircuit:
     """The circuit for a fault at `x` on `line`, or at `bus`, or for none if both are -1."""
     network, circuit = point.network, EmtCircuit(point.voltage_pu.tolist(), fault_node=bus)
     live = point.voltage_pu != 0
@@ -139,7 +143,9 @@ def _add_line(
     z0, y0 = exact_pi(lines.z0_pu[line] * share, lines.y0_pu[line] * share)
     for k in range(len(share)):
         circuit.series(nodes[k], nodes[k + 1], z1[k], z0[k])
-    for node, *ends_y in zip(nodes, *(np.append(y, 0) + np.append(0, y) for y in (y1, y0)), strict=True):
+    for node, *ends_y in zip(
+        nodes, *(np.append(y, 0) + np.append(0, y) for y in (y1, y0)), strict=True
+    ):
         circuit.shunt(node, *ends_y)
     if fault_x is not None:
         circuit.fault_node = nodes[int(abs(cuts - fault_x).argmin())]
@@ -155,13 +161,20 @@ def _add_branches(circuit: EmtCircuit, point: OperatingPoint) -> None:
         near, far, t = branches.from_bus[k], branches.to_bus[k], branches.tap[k].real
         z1, through = branches.z_pu[k], branches.y0_series_pu[k]
         z0 = 1 / through if through else z1 * _OPEN
-        for i, j, share in ((near, far, 1 / t), (near, GROUND, (1 - t) / t**2), (far, GROUND, 1 - 1 / t)):
+        for i, j, share in (
+            (near, far, 1 / t),
+            (near, GROUND, (1 - t) / t**2),
+            (far, GROUND, 1 - 1 / t),
+        ):
             if abs(share) > 1e-9:
                 circuit.series(i, j, z1 / share, z0 / share)
                 if z1.imag < 0:  # a series capacitor
                     last = circuit.elements.pop()
                     circuit.elements.append(Element("C", last.near, j, -last.positive, -last.zero))
-        for node, scale, y0 in ((near, t**2, branches.y0_from_pu[k]), (far, 1, branches.y0_to_pu[k])):
+        for node, scale, y0 in (
+            (near, t**2, branches.y0_from_pu[k]),
+            (far, 1, branches.y0_to_pu[k]),
+        ):
             circuit.shunt(node, branches.y_pu[k] / 2 / scale)
             if y0:
                 circuit.series(node, GROUND, scale / y0 * _OPEN * 100, scale / y0)

@@ -24,7 +24,9 @@ class FaultPlan(Schema):
 
     lines: Annotated[Names, Field(min_length=1)] = ("all",)
     types: Annotated[
-        tuple[Annotated[str, one_of(*FAULT_TYPES)], ...], BeforeValidator(as_list), Field(min_length=1)
+        tuple[Annotated[str, one_of(*FAULT_TYPES)], ...],
+        BeforeValidator(as_list),
+        Field(min_length=1),
     ] = FAULT_TYPES
     x: Annotated[Values, within(0, 1)] = Values(uniform=(0.0, 1.0))
     r_fault_ohm: Annotated[Values, within(0, 1e9)] = Values(log_uniform=(0.1, 100.0))
@@ -53,7 +55,9 @@ class FaultPlan(Schema):
         line_at, type_at, x_at, r_at = np.unravel_index(cell, shape, order="F")
         x_draw, r_draw, kind_draw, site_draw = draws.uniform("faults", 4).T
         line = lines[line_at]
-        line = np.where(np.isin(line, allowed), line, allowed[(site_draw * len(allowed)).astype(int)])
+        line = np.where(
+            np.isin(line, allowed), line, allowed[(site_draw * len(allowed)).astype(int)]
+        )
         x = _values(self.x, x_at, x_draw)
         is_quiet = kind_draw < self.no_fault_share
         on_line = kind_draw >= self.no_fault_share + self.bus_fault_share

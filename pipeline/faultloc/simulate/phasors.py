@@ -69,6 +69,8 @@ class _Sites:
         change = near[:, None] * response.transfer[self.near]
         change += far[:, None] * response.transfer[self.far]
         # A sensor on the faulted line also carries its own end's share of the fault current.
-        fault, sensor = np.nonzero((self.faults.line[:, None] == sensors.line) & ~sensors.is_voltage)
+        fault, sensor = np.nonzero(
+            (self.faults.line[:, None] == sensors.line) & ~sensors.is_voltage
+        )
         change[fault, sensor] += np.where(sensors.at_to_bus[sensor], far[fault], near[fault])
         return change * sensors.base

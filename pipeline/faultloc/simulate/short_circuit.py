@@ -66,7 +66,9 @@ class OperatingPoint:
     def _pre_fault_readings(self) -> Complexes:
         sensors, lines = self.sensors, self.network.lines
         series, shunt = exact_pi(lines.z_pu[sensors.line], lines.y_pu[sensors.line])
-        other = np.where(sensors.at_to_bus, lines.from_bus[sensors.line], lines.to_bus[sensors.line])
+        other = np.where(
+            sensors.at_to_bus, lines.from_bus[sensors.line], lines.to_bus[sensors.line]
+        )
         here, there = self.voltage_pu[sensors.bus], self.voltage_pu[other]
         current = (here * shunt + (here - there) / series) * lines.in_service[sensors.line]
         return np.where(sensors.is_voltage, here, current)

@@ -12,7 +12,9 @@ from faultloc.grid.names import spreadsheet_safe
 from faultloc.store.dataset import Batch, Dataset
 from faultloc.truth import SPLITS
 
-_TRUTH_COLUMNS = "event,line,x,bus,type,r_ohm,bad,condition,split,operating_point,outage,known_outage"
+_TRUTH_COLUMNS = (
+    "event,line,x,bus,type,r_ohm,bad,condition,split,operating_point,outage,known_outage"
+)
 
 
 def export_csv(
@@ -28,12 +30,16 @@ def export_csv(
         phasor_scratch.open("w", encoding="utf-8", newline="") as phasor_file,
         truth_scratch.open("w", encoding="utf-8", newline="") as truth_file,
     ):
-        phasors, truth = (csv.writer(file, lineterminator="\n") for file in (phasor_file, truth_file))
+        phasors, truth = (
+            csv.writer(file, lineterminator="\n") for file in (phasor_file, truth_file)
+        )
         phasors.writerow(["event", "sensor", "state", "magnitude", "angle_deg"])
         truth.writerow(_TRUTH_COLUMNS.split(","))
         names = [
             str(name) if is_voltage else spreadsheet_safe(name, "I")
-            for name, is_voltage in zip(dataset.sensors.name, dataset.sensors.is_voltage, strict=True)
+            for name, is_voltage in zip(
+                dataset.sensors.name, dataset.sensors.is_voltage, strict=True
+            )
         ]
         for batch in dataset.batches(split=split):
             phasors.writerows(_phasor_rows(batch, names, clean))

@@ -37,5 +37,7 @@ def stored_methods(results: StoredFile) -> list[str]:
 
 def read_estimates(results: StoredFile, method: str, rows: slice) -> tuple[Estimates, Floats]:
     """The estimates, and the seconds that each took."""
-    columns = {f.name: results.read(f"estimates/{method}/{f.name}", rows) for f in fields(Estimates)}
+    columns = {
+        f.name: results.read(f"estimates/{method}/{f.name}", rows) for f in fields(Estimates)
+    }
     return Estimates(**columns), results.read(f"estimates/{method}/seconds", rows)

@@ -144,7 +144,12 @@ def _create(partial: Path, progress: Path, layout: Layout) -> h5py.File:
                 options = h5py.h5p.create(h5py.h5p.DATASET_CREATE)
                 options.set_alloc_time(h5py.h5d.ALLOC_TIME_EARLY)
                 array = file.create_dataset(
-                    name, column.shape, column.dtype, chunks=column.chunks, dcpl=options, fill_time="never"
+                    name,
+                    column.shape,
+                    column.dtype,
+                    chunks=column.chunks,
+                    dcpl=options,
+                    fill_time="never",
                 )
                 if column.units:
                     array.attrs["units"] = column.units

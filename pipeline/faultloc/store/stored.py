@@ -61,7 +61,9 @@ class Header:
             "splits/name": SPLITS,
         }
         for name, values in texts.items():
-            file.create_dataset(name, data=[str(value) for value in values], dtype=h5py.string_dtype())
+            file.create_dataset(
+                name, data=[str(value) for value in values], dtype=h5py.string_dtype()
+            )
         file["lines/length_km"] = self.network.lines.length_km
         file["lines/length_km"].attrs["units"] = "km"
 
@@ -139,7 +141,9 @@ class StoredFile:
         def split_at(row: int) -> int:
             return int(self.read("truth/split", slice(row, row + 1))[0])
 
-        rows = events[bisect_left(events, number, key=split_at) : bisect(events, number, key=split_at)]
+        rows = events[
+            bisect_left(events, number, key=split_at) : bisect(events, number, key=split_at)
+        ]
         if not rows:
             raise InputError(f"{self.path}: has no {split} split; add `splits` to its scenario")
         return rows

@@ -110,7 +110,9 @@ def _checks(stored: StoredFile, plan: Plan, rows: slice, truth: Truth) -> dict[s
             differs = ~np.isclose(found, expected, rtol=1e-9, atol=1e-9, equal_nan=True)
         else:
             differs = found != expected.astype(found.dtype)
-        checks[f"/{name} is not what the scenario gives"] = differs.reshape(len(events), -1).any(axis=1)
+        checks[f"/{name} is not what the scenario gives"] = differs.reshape(len(events), -1).any(
+            axis=1
+        )
     return checks
 
 

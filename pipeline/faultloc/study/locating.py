@@ -17,7 +17,13 @@ from faultloc.files.cache import digest, source_digest
 from faultloc.grid.load import with_lines_open
 from faultloc.grid.network import Network
 from faultloc.grid.sensors import Sensors
-from faultloc.locate.methods import Locator, LocatorFactory, check_sensors, make_locator, method_name
+from faultloc.locate.methods import (
+    Locator,
+    LocatorFactory,
+    check_sensors,
+    make_locator,
+    method_name,
+)
 from faultloc.locate.settings import Settings
 from faultloc.readings import Readings
 from faultloc.store.results import results_layout
@@ -109,7 +115,9 @@ def _with_truth(
         yield {name: (rows.start, values) for name, values in (truth | columns).items()}
 
 
-def _locate_chunk(job: _Job, readings: Readings, batches: list[tuple[int, Ints]]) -> dict[str, Floats]:
+def _locate_chunk(
+    job: _Job, readings: Readings, batches: list[tuple[int, Ints]]
+) -> dict[str, Floats]:
     columns = {}
     for label in job.methods:
         found = Estimates.blank(len(readings), len(job.sensors)).columns()
@@ -138,7 +146,10 @@ def _prepared(job: _Job, label: str, outage: int) -> Locator:
 
 
 def _check_answer(estimates: Estimates, label: str, events: int, job: _Job) -> None:
-    if not isinstance(estimates, Estimates) or estimates.bad_sensors.shape != (events, len(job.sensors)):
+    if not isinstance(estimates, Estimates) or estimates.bad_sensors.shape != (
+        events,
+        len(job.sensors),
+    ):
         raise InputError(
             f"locator {label}: must return Estimates for {events} events and {len(job.sensors)} "
             "sensors; Estimates.from_points(line, x, sensors) makes them"

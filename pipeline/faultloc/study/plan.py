@@ -26,7 +26,6 @@ from faultloc.locate.methods import check_sensors
 from faultloc.store.stored import DATASET, Header, StoredFile
 from faultloc.study.scenario import MOST_EVENTS, MOST_SEED, ModelError, Scenario
 
-
 _SOLVES_A_CHUNK = 4
 
 
@@ -115,7 +114,7 @@ def load_plan(source: str | Path, events: int | None = None, seed: int | None = 
         network = find_network(scenario.network, path.parent)
     if isinstance(scenario.placement, str):
         with file.blaming("placement"):
-            sensors = load_placement(scenario.placement, network, path.parent)
+            sensors = load_placement(find("placement", scenario.placement, path.parent), network)
     else:
         sensors = find_sensors(network, scenario.placement, lambda i: file.place("placement", i))
     return make_plan(file, network, sensors, events, seed)

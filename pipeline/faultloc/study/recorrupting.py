@@ -21,7 +21,7 @@ from faultloc.study.simulating import events_a_chunk, layout_of, write_all
 from faultloc.truth import Faults
 
 
-def corrupt(
+def corrupt_dataset(
     dataset: str | Path,
     output: str | Path,
     *,
@@ -31,7 +31,7 @@ def corrupt(
     """Corrupt a dataset's clean readings anew, without simulating.
 
     The `conditions` of `scenario` replace the dataset's own, and `seed` seeds the injectors. The
-    result is what `simulate` would give for the scenario so changed, which it records.
+    result is what `simulate_dataset` would give for the scenario so changed, which it records.
     """
     if scenario is None and seed is None:
         raise InputError("nothing would change; give a scenario with new conditions, or a seed")
@@ -92,7 +92,9 @@ def stored_faults(stored: StoredFile, old: Plan, new: Plan, events: range) -> Cl
     as_built = {}
     for error in new.model_errors:
         offset = errors.index(error) * old.scenario.faults.repeats
-        as_built[error] = stored.readings("as_built", slice(rows.start + offset, rows.stop, rows.step))
+        as_built[error] = stored.readings(
+            "as_built", slice(rows.start + offset, rows.stop, rows.step)
+        )
     truth = stored.truth(rows)
     faults = Faults(*(getattr(truth, field.name) for field in fields(Faults)))
     readings = stored.readings("clean", rows)

@@ -45,7 +45,9 @@ def read_scores(
     with StoredFile(path, kind) as stored:
         header, rows = stored.header, stored.split_rows(split)
         methods = stored_methods(stored) if kind == RESULTS else []
-        sources: dict[str, Source] = {name: partial(read_estimates, stored, name) for name in methods}
+        sources: dict[str, Source] = {
+            name: partial(read_estimates, stored, name) for name in methods
+        }
         for label, file in predictions.items():
             if label in sources:
                 raise InputError(f"{file}: there is already a method '{label}'; rename the file")

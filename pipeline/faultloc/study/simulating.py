@@ -20,7 +20,7 @@ log = logging.getLogger(__name__)
 _CHUNK_READINGS = 200_000
 
 
-def simulate(
+def simulate_dataset(
     scenario: str | Path,
     output: str | Path,
     *,
@@ -61,7 +61,8 @@ def write_dataset(
         write_all(writer, workers.run(generate_chunk, tasks), "simulate", plan.header.events)
     with StoredFile(output, DATASET) as stored:
         islanded, diverged = (
-            int(stored.file[f"operating_points/{name}"][:].sum()) for name in ("islanded", "diverged")
+            int(stored.file[f"operating_points/{name}"][:].sum())
+            for name in ("islanded", "diverged")
         )
     if islanded or diverged:
         log.warning(

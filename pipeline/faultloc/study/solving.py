@@ -47,7 +47,9 @@ def solve_point(plan: Plan, number: int, faults: range) -> Solved:
         network = open_lines(varying.vary(base, level, rng), [outage] if outage >= 0 else [])
         if (energised_buses(network) != (base.buses.voltage_pu != 0)).any():
             islanded += 1
-        elif point := _solve(plan, network, lambda: draw_faults(plan, number, outage, faults), faults):  # noqa: B023
+        elif point := _solve(
+            plan, network, lambda: draw_faults(plan, number, outage, faults), faults
+        ):
             return Solved(point, level, outage, islanded, attempt - islanded)
     raise InputError(
         f"operating point {number}: of {_MOST_ATTEMPTS} draws, {islanded} split the network and "
@@ -61,12 +63,17 @@ def solve_as_built(plan: Plan, error: ModelError, first_fault: int) -> Solved:
     """The operating point of these faults, on a network that is off from the model by `error`."""
     number, faults = plan.share_of(first_fault, plan.operating_points)
     draw, sharing = plan.share_of(first_fault, error.draws)
-    nominal, faults = solve_point(plan, number, faults), range(first_fault, min(faults.stop, sharing.stop))
+    nominal, faults = (
+        solve_point(plan, number, faults),
+        range(first_fault, min(faults.stop, sharing.stop)),
+    )
     kind = zlib.crc32(error.model_dump_json().encode())
     rng = np.random.default_rng([plan.header.seed, 2, kind, number, draw])
     for attempt in range(_MOST_ATTEMPTS):
         network = perturb(nominal.point.network, error, rng)
-        if point := _solve(plan, network, lambda: draw_faults(plan, number, nominal.outage, faults), faults):
+        if point := _solve(
+            plan, network, lambda: draw_faults(plan, number, nominal.outage, faults), faults
+        ):
             return Solved(point, nominal.load_level, nominal.outage, 0, attempt)
     raise InputError("no network drawn for `model_error` has a power flow; lower its percentages")
 
@@ -85,7 +92,9 @@ def _possible_outages(plan: Plan, number: int, rng: np.random.Generator) -> Ints
     """The lines of which one is open at this operating point, or just -1 for none."""
     has_outage = rng.random() < plan.scenario.operating_points.outage_share
     is_test = plan.split_of(number) == SPLITS.index("test")
-    lines = np.setdiff1d(plan.outage_lines, plan.held_out_outages) if has_outage else np.zeros(0, int)
+    lines = (
+        np.setdiff1d(plan.outage_lines, plan.held_out_outages) if has_outage else np.zeros(0, int)
+    )
     if is_test and len(plan.held_out_outages) and (plan.operating_points - number) % 2:
         lines = plan.held_out_outages
     faulted = plan.fault_lines if is_test else np.setdiff1d(plan.fault_lines, plan.held_out_lines)

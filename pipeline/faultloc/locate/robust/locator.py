@@ -63,7 +63,9 @@ class RobustLocator:
 
     def _answer_from_nearest(self, observed: Observed, guesses: Shortlist) -> Estimates:
         """One event, weighed on the sensors that tell most about its shortlist."""
-        by_rank = self._sites.ranking[guesses.site[0, : max((guesses.site >= 0).sum(), 1)]].T.ravel()
+        by_rank = self._sites.ranking[
+            guesses.site[0, : max((guesses.site >= 0).sum(), 1)]
+        ].T.ravel()
         by_rank = by_rank[np.argsort(~observed.present[0, by_rank], kind="stable")]
         used = np.sort(by_rank[np.sort(np.unique(by_rank, return_index=True)[1])][:MOST_SENSORS])
         nearest = Observed(*(np.take(each, used, axis=1) for each in observed))  # type: ignore[arg-type]
@@ -121,7 +123,9 @@ class RobustLocator:
         order = np.argsort(np.where(is_line, -weighed.evidence, np.inf), axis=1, kind="stable")
         starts: Ints = np.take_along_axis(np.where(is_line, guesses.site, -1), order[:, :3], axis=1)
         # The search is spent where a single fault fits badly; four currents need a fifth sensor.
-        strain = weighed.bad_chance[events, best].sum(axis=1) + 3 * (weighed.factor[events, best] > 1)
+        strain = weighed.bad_chance[events, best].sum(axis=1) + 3 * (
+            weighed.factor[events, best] > 1
+        )
         starts[strain < 2.5, 1:] = -1
         starts[observed.present.sum(axis=1) < 5] = -1
         at_from, at_to = (

@@ -47,7 +47,9 @@ def observe(readings: Readings, sensors: Sensors, accuracy: Accuracy) -> Observe
     background += accuracy.floor_variance_pu(sensors)
     relative = accuracy.relative_variance * (power + 1e-4 * typical)
     # Background noise may be absent, so it must not drown a weak but clean event.
-    loose = 2 * relative + 1e-3 * power + 4e-5 * typical + np.minimum(4 * background, 0.01 * typical)
+    loose = (
+        2 * relative + 1e-3 * power + 4e-5 * typical + np.minimum(4 * background, 0.01 * typical)
+    )
     any_size = 1 / (2 * np.pi * LOG_RANGE * (power + 1e-4 * typical))
     gross = np.exp(-2 * power / largest) * 2 / (np.pi * largest)
     arrays = (y, present, relative, background, loose, np.log((any_size + gross) / 2))

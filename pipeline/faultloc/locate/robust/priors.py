@@ -58,5 +58,7 @@ def error_levels() -> Levels:
 def log_bad_set_priors(most_sensors: int) -> Floats:
     """Entry [n, k] is the log probability that just k given sensors of n are bad."""
     n, k = np.ogrid[: most_sensors + 1, : most_sensors + 1]
-    count = np.where(k == 0, 1 - _ANY_BAD, _ANY_BAD * (1 - _ONE_MORE_BAD) * _ONE_MORE_BAD ** (k - 1))
+    count = np.where(
+        k == 0, 1 - _ANY_BAD, _ANY_BAD * (1 - _ONE_MORE_BAD) * _ONE_MORE_BAD ** (k - 1)
+    )
     return np.log(count / np.maximum(np.vectorize(comb)(n, k), 1))

@@ -39,7 +39,9 @@ def no_fault_evidence(observed: Observed, set_priors: Floats) -> tuple[Floats, B
     level, events = evidence.max(axis=2).argmax(axis=0), np.arange(len(present))
     most_wrong = evidence[level, events].argmax(axis=1)
     bad = np.argsort(order[level, events], axis=1) < most_wrong[:, None]
-    return np.logaddexp.reduce(evidence.max(axis=2)) + math.log(priors.NO_FAULT / len(variance)), bad
+    return np.logaddexp.reduce(evidence.max(axis=2)) + math.log(
+        priors.NO_FAULT / len(variance)
+    ), bad
 
 
 @kernel
@@ -96,9 +98,14 @@ def _best_partner(
     for sensor in range(len(y)):
         a, b = at_from[fixed, sensor], at_to[fixed, sensor]
         basis[0, sensor] = (a * (weight[sensor] / math.sqrt(first))).conjugate()
-        basis[1, sensor] = ((b - a * ab * (1 / first)) * (weight[sensor] / math.sqrt(second))).conjugate()
+        basis[1, sensor] = (
+            (b - a * ab * (1 / first)) * (weight[sensor] / math.sqrt(second))
+        ).conjugate()
         total += weight[sensor] * squared(y[sensor])
-    uy, vy = ay * (1 / math.sqrt(first)), (by - ab.conjugate() * ay * (1 / first)) * (1 / math.sqrt(second))
+    uy, vy = (
+        ay * (1 / math.sqrt(first)),
+        (by - ab.conjugate() * ay * (1 / first)) * (1 / math.sqrt(second)),
+    )
     total -= squared(uy) + squared(vy)
     partner, least, least_volume = fixed, total, 1.0
     for line in range(len(at_from)):

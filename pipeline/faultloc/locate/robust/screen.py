@@ -86,7 +86,9 @@ def _fill_pool(
 
 
 @inner
-def _best_guess(pool: Floats, size: int, work: Floats, is_line: bool) -> tuple[float, complex, float]:
+def _best_guess(
+    pool: Floats, size: int, work: Floats, is_line: bool
+) -> tuple[float, complex, float]:
     """Written in real float32 with the guesses innermost, so that the loops vectorise."""
     count = 0
     for first in range(size):
@@ -118,8 +120,22 @@ def _best_guess(pool: Floats, size: int, work: Floats, is_line: bool) -> tuple[f
 def _solve_pairs(work: Floats, count: int) -> None:
     zero, one, tiny = np.float32(0), np.float32(1), np.float32(1e-20)
     for k in range(count):
-        ar, ai, dr, di, yr, yi = work[0, k], work[1, k], work[2, k], work[3, k], work[4, k], work[5, k]
-        br, bi, er, ei, zr, zi = work[6, k], work[7, k], work[8, k], work[9, k], work[10, k], work[11, k]
+        ar, ai, dr, di, yr, yi = (
+            work[0, k],
+            work[1, k],
+            work[2, k],
+            work[3, k],
+            work[4, k],
+            work[5, k],
+        )
+        br, bi, er, ei, zr, zi = (
+            work[6, k],
+            work[7, k],
+            work[8, k],
+            work[9, k],
+            work[10, k],
+            work[11, k],
+        )
         # y (b + t e) = z (a + t d) gives t = (z a - y b) / (y e - z d).
         top_r, top_i = zr * ar - zi * ai - yr * br + yi * bi, zr * ai + zi * ar - yr * bi - yi * br
         low_r, low_i = yr * er - yi * ei - zr * dr + zi * di, yr * ei + yi * er - zr * di - zi * dr
@@ -136,7 +152,12 @@ def _solve_pairs(work: Floats, count: int) -> None:
 
 @inner
 def _refine(
-    at_from: Complexes, at_to: Complexes, y: Complexes, weight: Floats, share: float, current: complex
+    at_from: Complexes,
+    at_to: Complexes,
+    y: Complexes,
+    weight: Floats,
+    share: float,
+    current: complex,
 ) -> tuple[float, complex, float]:
     """Fit again, twice, to all the sensors that agree with the guess."""
     loss = 0.0
@@ -148,7 +169,11 @@ def _refine(
             error = w * squared(y[sensor] - current * (a + share * d))
             loss += min(error, CAP)
             if error < CAP and refits_left:
-                aa, ad, dd = aa + w * squared(a), ad + w * (a.conjugate() * d).real, dd + w * squared(d)
+                aa, ad, dd = (
+                    aa + w * squared(a),
+                    ad + w * (a.conjugate() * d).real,
+                    dd + w * squared(d),
+                )
                 ay, dy = ay + w * a.conjugate() * y[sensor], dy + w * d.conjugate() * y[sensor]
         if aa + dd > 0:
             share, current, _ = fit_line(aa, ad, dd, ay, dy)
@@ -156,7 +181,9 @@ def _refine(
 
 
 @inner
-def _insert(found: Shortlist, event: int, site: int, share: float, current: complex, loss: float) -> None:
+def _insert(
+    found: Shortlist, event: int, site: int, share: float, current: complex, loss: float
+) -> None:
     place = found.loss.shape[1] - 1
     if not loss < found.loss[event, place]:
         return

@@ -21,7 +21,11 @@ def toggle(tableau: Floats, spare: Floats, sensor: int, take: bool) -> float:
     """Take a sensor into the fit or drop it. Returns the change in log det C."""
     p, q, size = 2 * sensor, 2 * sensor + 1, tableau.shape[1]
     determinant = tableau[p, p] * tableau[q, q] - tableau[p, q] ** 2
-    pp, pq, qq = tableau[q, q] / determinant, -tableau[p, q] / determinant, tableau[p, p] / determinant
+    pp, pq, qq = (
+        tableau[q, q] / determinant,
+        -tableau[p, q] / determinant,
+        tableau[p, p] / determinant,
+    )
     first, second = spare[0], spare[1]
     for j in range(size):
         first[j] = pp * tableau[p, j] + pq * tableau[q, j]

@@ -39,7 +39,9 @@ def break_ties(
     largest = [(power * kind).max(axis=2, keepdims=True) for kind in (is_voltage, ~is_voltage)]
     variance = _ERROR_SIZE**2 * np.where(is_voltage, *largest) + 1e-30
     log_related = -(abs(y - expected) ** 2) / variance - np.log(np.pi * variance)
-    ratio = 1 - _RELATED + _RELATED * np.exp(np.minimum(log_related - observed.log_bad[event, None], 2))
+    ratio = (
+        1 - _RELATED + _RELATED * np.exp(np.minimum(log_related - observed.log_bad[event, None], 2))
+    )
     likelihood = (1 - bad + bad * ratio).prod(axis=2)
 
     before = np.logaddexp.reduce(np.where(contending, weighed.evidence, -np.inf), axis=1)

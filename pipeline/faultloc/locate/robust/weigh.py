@@ -64,10 +64,22 @@ def weigh(
             while level < len(levels.model):
                 if is_line:
                     low, high = _to_w(-x, sites.gamma[site]), _to_w(1 - x, sites.gamma[site])
-                _fill(work.tableau, shape, spreads[site], x, current, observed, event, levels, level)
+                _fill(
+                    work.tableau, shape, spreads[site], x, current, observed, event, levels, level
+                )
                 to_beat = (leader if level == 0 else best) - sites.log_prior[site]
                 rows, top = search(
-                    work, rows, present, start, log_bad, set_prior, levels, level, low, high, to_beat
+                    work,
+                    rows,
+                    present,
+                    start,
+                    log_bad,
+                    set_prior,
+                    levels,
+                    level,
+                    low,
+                    high,
+                    to_beat,
                 )
                 evidence = work.found[top, EVIDENCE] + sites.log_prior[site]
                 best = max(best, evidence)
@@ -154,7 +166,9 @@ def _fill(
     if model > 0:
         for i in range(corner):
             for j in range(corner):
-                tableau[i, j] = near * spread[0, i, j] + both * spread[1, i, j] + far * spread[2, i, j]
+                tableau[i, j] = (
+                    near * spread[0, i, j] + both * spread[1, i, j] + far * spread[2, i, j]
+                )
     for sensor in range(corner // 2):
         p, q = 2 * sensor, 2 * sensor + 1
         background = levels.background[level] ** 2 * observed.background[event, sensor]

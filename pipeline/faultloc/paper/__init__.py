@@ -1,0 +1,1 @@
+"""Reproduce the table and figures of Zhang, Xiao, Liu, Xu and Wang."""

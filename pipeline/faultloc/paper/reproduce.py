@@ -1,0 +1,29 @@
+"""Run the paper's two studies."""
+
+from pathlib import Path
+
+from faultloc.files.bundled import bundled
+from faultloc.files.schema import YamlFile
+from faultloc.grid.load import load_network
+from faultloc.grid.sensors import load_placement
+from faultloc.paper.outlier_case import OutlierCase, outlier_cases
+from faultloc.paper.table import Cell, table_cells
+from faultloc.study.locating import locate_dataset
+from faultloc.study.plan import make_plan
+from faultloc.study.simulating import write_dataset
+from faultloc.study.workers import Workers
+
+
+def reproduce(folder: Path, runs: int, workers: int) -> tuple[list[Cell], dict[str, OutlierCase]]:
+    """The datasets and results stay in `folder`."""
+    network = load_network(bundled("network")["ieee39"])
+    sensors = load_placement(bundled("placement")["paper"], network)
+    for name in ("paper", "paper-outliers"):
+        text = bundled("scenario")[name].read_text().replace("repeats: 1000", f"repeats: {runs}")
+        write_dataset(
+            make_plan(YamlFile.parse(text, name), network, sensors),
+            folder / f"{name}.h5",
+            Workers(),
+        )
+    results = locate_dataset(folder / "paper.h5", folder / "paper.results.h5", workers=workers)
+    return table_cells(results), outlier_cases(folder / "paper-outliers.h5")

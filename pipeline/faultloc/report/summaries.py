@@ -1,0 +1,179 @@
+"""What the inspecting and checking commands print for a person."""
+
+import textwrap
+from collections.abc import Iterable
+
+from faultloc.errors import listing
+from faultloc.report.tables import (
+    Json,
+    TextTable,
+    comparison_tables,
+    number,
+    placement_findings,
+    placement_table,
+    verdict,
+)
+
+
+def _fields(*pairs: tuple[str, object]) -> str:
+    shown = [(label, value) for label, value in pairs if value]
+    width = max(len(label) for label, _ in shown) + 2
+    return "\n".join(
+        textwrap.fill(
+            str(value),
+            100,
+            initial_indent=label.ljust(width),
+            subsequent_indent=" " * width,
+            break_on_hyphens=False,
+        )
+        for label, value in shown
+    )
+
+
+def _bullets(title: str, items: Iterable[str]) -> str:
+    wrapped = (
+        textwrap.fill(
+            item, 100, initial_indent="- ", subsequent_indent="  ", break_on_hyphens=False
+        )
+        for item in items
+    )
+    return "\n".join([title, *wrapped])
+
+
+def _counts(counts: dict[str, int]) -> str:
+    return ", ".join(f"{name} {count:,}" for name, count in counts.items() if count)
+
+
+def dataset_summary(summary: Json) -> str:
+    points = f"{summary['operating_points']}, of which {summary['outages']} with an outage"
+    redrawn = f"{summary['islanded']} split the network, {summary['diverged']} did not converge"
+    fields = _fields(
+        ("network", summary["network"]),
+        ("sensors", f"{len(summary['sensors'])}: {listing(summary['sensors'], 24)}"),
+        (
+            "made by",
+            f"faultloc {summary['versions']['faultloc']}, {summary['engine']} engine, seed {summary['seed']}",
+        ),
+        (
+            "events",
+            f"{summary['events']:,}, from {summary['faults']:,} faults on {summary['faulted_lines']} lines",
+        ),
+        *((key, _counts(summary[key])) for key in ("types", "conditions", "splits", "outliers")),
+        ("operating points", points),
+        ("drawn again", redrawn if summary["islanded"] + summary["diverged"] else ""),
+    )
+    problems = summary["problems"]
+    return f"{fields}\n\n{_bullets('INCONSISTENT', problems) if problems else 'every check holds'}"
+
+
+def network_summary(summary: Json) -> str:
+    headings = ["line", "state", "kV", "km", "R ohm", "X ohm", "B uS"]
+    rows = [
+        [
+            line["name"],
+            "" if line["live"] else "out",
+            f"{line['vn_kv']:g}",
+            number(line["length_km"], 1),
+        ]
+        + [number(line[key], 2) for key in ("r_ohm", "x_ohm", "b_us")]
+        for line in summary["lines"]
+    ]
+    fields = _fields(
+        ("network", f"{summary['network']}, {summary['frequency_hz']:g} Hz"),
+        (
+            "read",
+            _counts({key.replace("_", " "): count for key, count in summary["counts"].items()}),
+        ),
+        ("voltage levels", listing(f"{level:g} kV" for level in summary["voltage_levels_kv"])),
+        (
+            "power flow",
+            f"{summary['load_mw']:,.0f} MW of load; voltages from {summary['vm_min_pu']:.3f} to {summary['vm_max_pu']:.3f} pu",
+        ),
+        (
+            "joined by switches",
+            listing(f"{alias} = {bus}" for alias, bus in summary["joined_buses"].items()),
+        ),
+    )
+    return f"{TextTable('Lines', headings, rows, 2)}\n\n{fields}\n\n{_bullets('Assumed', summary['assumptions'])}"
+
+
+def record_summary(summary: Json) -> str:
+    rates, offset = sorted(set(summary["sample_rates_hz"])), summary["utc_offset_hours"]
+    sampling = (
+        "by time stamps"
+        if not rates
+        else f"at {rates[0]:g} Hz"
+        if len(rates) == 1
+        else f"at {len(summary['sample_rates_hz'])} rates, {rates[0]:g} to {rates[-1]:g} Hz"
+    )
+    moments = {"trigger": "trigger_s", "disturbance": "fault_start_s", "cleared": "cleared_s"}
+    fields = _fields(
+        ("station", summary["station"]),
+        (
+            "format",
+            f"{summary['revision']}, {summary['format']}; {summary['status_channels']} status channels",
+        ),
+        ("samples", f"{summary['samples']} {sampling}, over {1e3 * summary['duration_s']:.1f} ms"),
+        (
+            "start",
+            summary["start"]
+            + (" (no time zone stated)" if offset is None else f" (UTC{offset:+g})"),
+        ),
+        *(
+            (label, summary[key] is not None and f"{1e3 * summary[key]:.1f} ms after the start")
+            for label, key in moments.items()
+        ),
+        (
+            "frequency",
+            f"{summary['nominal_frequency_hz']:g} Hz nominal"
+            + (f", {summary['frequency_hz']:.3f} Hz measured" if summary["frequency_hz"] else ""),
+        ),
+    )
+    rows = [
+        [
+            str(n),
+            channel["name"],
+            channel["phase"],
+            channel["unit"],
+            *_polar(channel["pre"]),
+            *_polar(channel["fault"]),
+        ]
+        for n, channel in enumerate(summary["channels"], 1)
+    ]
+    headings = ["no.", "channel", "phase", "unit", "before", "degrees", "during", "degrees"]
+    blocks = [fields, str(TextTable("Primary RMS phasors", headings, rows, 4))]
+    blocks += [_bullets("Notes", summary["notes"])] * bool(summary["notes"])
+    if summary["channel_map"]:
+        blocks.append(
+            f"# Draft channel map: put your buses' names in place of <...>\n{summary['channel_map'].rstrip()}"
+        )
+    return "\n\n".join(blocks)
+
+
+def _polar(phasor: Json | None) -> list[str]:
+    return [f"{phasor['magnitude']:,.2f}", f"{phasor['angle_deg']:.1f}"] if phasor else ["-", "-"]
+
+
+def checks_summary(checks: list[Json]) -> str:
+    tables = comparison_tables(checks)[::-1] if len(checks) > 1 else [placement_table(checks[0])]
+    findings = [
+        _bullets(f"Weak points of {check['placement']}", placement_findings(check))
+        for check in checks
+    ]
+    return "\n\n".join([*map(str, tables), *findings, "\n".join(map(verdict, checks))])
+
+
+def optimum_summary(result: Json) -> str:
+    outcome = (
+        f"MISSED on {listing(result['failing_lines'], 40)}" if result["failing_lines"] else "met"
+    )
+    errors = (
+        f"{result['noise_error_percent']:.2f}% under noise, {result['model_error_percent']:.2f}% with model "
+        f"error, {result['worst_loss_error_percent']:.2f}% with each line's worst sensor lost"
+    )
+    return _fields(
+        ("sensors", f"{len(result['sensors'])}: {', '.join(result['sensors'])}"),
+        ("cost", f"{result['cost']:g}"),
+        ("mean error", errors),
+        ("requirement", result["requirement"] and f"{result['requirement']}: {outcome}"),
+    )
