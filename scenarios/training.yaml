@@ -1,4 +1,4 @@
-# A dataset to train on: 200 operating points, in splits that share none of them.
+# A dataset to train on: 120 operating points, in splits that share none of them.
 network: ieee39
 placement: paper
 seed: 1
@@ -7,12 +7,12 @@ negative_sequence: true
 faults:
   x: {uniform: [0, 1]}
   r_fault_ohm: {log_uniform: [0.1, 100]}
-  count: 27200
+  count: 16320
   bus_fault_share: 0.03
   no_fault_share: 0.03
 
 operating_points:
-  count: 200
+  count: 120
   load_level: {uniform: [0.7, 1.1]}
   load_spread_percent: 10
   dispatch_spread_percent: 10

@@ -55,7 +55,7 @@ class _Outlier(Schema):
 
     def _choose(self, eligible: Bools, taken: Bools, draws: Draws) -> Bools:
         order = draws.uniform("choice", len(eligible)) + taken + 2 * ~eligible
-        wanted = self.count if self.share is None else self.share * eligible.sum()
+        wanted = self.count or (self.share or 0) * eligible.sum()
         count = np.floor(wanted + draws.uniform("rounding"))
         return (order.argsort(axis=1).argsort(axis=1) < count) & eligible
 

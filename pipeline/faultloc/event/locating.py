@@ -32,7 +32,7 @@ def locate_event(
     out_of_service: Iterable[str] = (),
     settings: Settings | None = None,
 ) -> list[Answer]:
-    """An answer for each event in a phasor table, a PMU time series or a folder of COMTRADE records.
+    """An answer for each event in a phasor table, a PMU time series or a COMTRADE folder.
 
     `channels` is the folder's channel map, by default its `channels.yaml`. `out_of_service` names
     the lines that were open before the fault.

@@ -8,6 +8,7 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import islice
 from pathlib import Path
+from typing import SupportsIndex
 
 import numpy as np
 
@@ -44,7 +45,7 @@ class Table:
     row_numbers: list[int]
     separator: str
 
-    def place(self, row: int) -> str:
+    def place(self, row: SupportsIndex) -> str:
         return f"{self.path}, row {self.row_numbers[row]}"
 
     def find(self, *keys: str) -> int | None:

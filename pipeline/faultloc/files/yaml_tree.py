@@ -85,6 +85,7 @@ class _Builder:
         own: dict[str, Any] = {}
         merged: dict[str, Any] = {}
         for key in self._children():
+            line = key.start_mark.line + 1
             if not isinstance(key, yaml.ScalarEvent):
                 raise self._error(key, "a key must be a plain name")
             inner = (*place, fold(key.value))
@@ -92,7 +93,7 @@ class _Builder:
                 raise self._error(
                     key, f"'{key.value}' is already given on line {self.lines[inner]}; keep one"
                 )
-            self.lines[inner] = key.start_mark.line + 1
+            self.lines[inner] = line
             value = self._value(next(self.events), inner)
             if key.value == "<<" and isinstance(value, dict):
                 merged = value

@@ -4,7 +4,7 @@ from functools import cached_property
 
 import numpy as np
 from scipy.sparse import coo_array, csc_array, diags_array
-from scipy.sparse.linalg import splu
+from scipy.sparse.linalg import SuperLU, splu
 
 from faultloc.arrays import Complexes, Ints
 from faultloc.grid.long_line import exact_pi
@@ -26,7 +26,7 @@ class Circuit:
         closed &= energised[self.near]
         self.series_y = closed / np.concatenate([series_z, branches.z_pu])
         self.end_y = closed * np.concatenate([end_y, branches.y_pu / 2])
-        self.tap = np.concatenate([np.ones(len(lines)), branches.tap])
+        self.tap: Complexes = np.concatenate([np.ones(len(lines)), branches.tap])
 
         vm_pu = np.where(energised, abs(network.buses.voltage_pu), 1)[network.loads.bus]
         self.load_y = network.loads.s_mva.conj() / BASE_MVA / vm_pu**2
@@ -44,7 +44,7 @@ class Circuit:
         self._admittance = csc_array(links + diags_array(grounded))
 
     @cached_property
-    def _factors(self):  # type: ignore[no-untyped-def]
+    def _factors(self) -> SuperLU:
         return splu(self._admittance, permc_spec="MMD_AT_PLUS_A")
 
     def impedance_columns(self, buses: Ints) -> Complexes:

@@ -124,9 +124,8 @@ def _lines(draft: Draft) -> Lines:
 
 
 def _branches(draft: Draft) -> Branches:
-    connections = Counter(
-        end for link in (*draft.lines, *draft.branches) for end in (link.from_bus, link.to_bus)
-    )
+    links: list[Any] = [*draft.lines, *draft.branches]
+    connections = Counter(end for link in links for end in (link.from_bus, link.to_bus))
     generator_buses = {machine.bus for machine in draft.machines if connections[machine.bus] == 1}
     guessed: dict[bool, list[str]] = {True: [], False: []}
     for branch in draft.branches:

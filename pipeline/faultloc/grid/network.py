@@ -174,7 +174,7 @@ def network_from_json(text: str) -> Network:
     for table, rows in _TABLES.items():
         columns = {}
         for name, stored in document[table].items():
-            flat = np.array(stored["values"], _DTYPES[stored["kind"]])
+            flat: Any = np.array(stored["values"], _DTYPES[stored["kind"]])
             columns[name] = flat.view(complex) if stored["kind"] == "complex" else flat
         document[table] = rows(**columns)
     return Network(**document | {"assumptions": tuple(document["assumptions"])})

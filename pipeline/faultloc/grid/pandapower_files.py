@@ -77,14 +77,15 @@ def _read_excel(path: Path) -> dict[str, Any]:
 
 def _assemble(content: dict[str, Any]) -> Any:
     net = empty_net()
+    tables = {key for key in net if isinstance(net[key], pd.DataFrame) and key != "group"}
+    wanted = {key for key in tables if not key.startswith(("res_", "_"))} | {*_EXTRA_TABLES}
     for key, value in content.items():
         if key in _SCALARS:
             net[key] = float(value) if key in ("f_hz", "sn_mva") else str(value)
         elif len(value) and key == "controller":
             net["ignored_controllers"] = len(value)
-        elif len(value) and (key in _EXTRA_TABLES or isinstance(net.get(key), pd.DataFrame)):
-            if not key.startswith(("res_", "_")) and key != "group":
-                net[key] = value
+        elif len(value) and key in wanted:
+            net[key] = value
     if int(str(content.get("version", "3")).split(".")[0]) < 3:
         net["format_version"] = str(content.get("format_version", content["version"]))
         with quietly():

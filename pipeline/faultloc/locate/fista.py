@@ -20,7 +20,7 @@ def solve_fista(
     y: Floats,
     weight: float,
     threshold: float = np.inf,
-    gap: float = 5e-4,
+    gap: float = 1.5e-4,
     most_steps: int = 40_000,
 ) -> tuple[Floats, Bools]:
     """Like `solve_yall1`. With no `threshold` this is the Lasso."""

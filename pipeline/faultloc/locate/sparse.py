@@ -19,12 +19,12 @@ Solver = Callable[[Floats, Floats], tuple[Floats, Bools]]
 
 # For unit columns and readings scaled to a largest of 1. Chosen by benchmarks/tune_sparse.py.
 SOLVERS: dict[str, Solver] = {
-    "yall1": partial(solve_yall1, weight=0.3),
-    "lasso": partial(solve_fista, weight=1e-3),
-    "huber-fista": partial(solve_fista, weight=1e-3, threshold=3e-3),
-    "yall1-voltage": partial(solve_yall1, weight=0.3),
-    "lasso-voltage": partial(solve_fista, weight=1e-3),
-    "huber-fista-voltage": partial(solve_fista, weight=1e-3, threshold=3e-3),
+    "yall1": partial(solve_yall1, weight=1.0),
+    "lasso": partial(solve_fista, weight=3e-4),
+    "huber-fista": partial(solve_fista, weight=1e-4, threshold=1e-4),
+    "yall1-voltage": partial(solve_yall1, weight=1.0),
+    "lasso-voltage": partial(solve_fista, weight=1e-2),
+    "huber-fista-voltage": partial(solve_fista, weight=1e-3, threshold=1e-3),
 }
 
 

@@ -11,7 +11,7 @@ _CHECK_EVERY = 32
 
 
 def solve_yall1(
-    beta: Floats, y: Floats, weight: float, gap: float = 5e-4, most_steps: int = 40_000
+    beta: Floats, y: Floats, weight: float, gap: float = 1.5e-4, most_steps: int = 40_000
 ) -> tuple[Floats, Bools]:
     """theta for each row of `y`, and whether its objective is proven within `gap` of the least.
 

@@ -15,7 +15,7 @@ from faultloc.store.dataset import Batch, Dataset
 
 @dataclass(frozen=True)
 class OutlierCase:
-    """All draws of one size of outlier. `theta` is by line terminal, as a share of the fault current.
+    """All draws of one size of outlier. `theta` is by terminal, as a share of the fault current.
 
     `location_error` is in percent of the line, and 100 where the line is wrong.
     """

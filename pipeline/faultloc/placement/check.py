@@ -46,7 +46,7 @@ def check_placement(
         for prediction in predict(loaded, sensors, settings, requirement):
             predictions.append(prediction)
             bar.update()
-    lines = [each.row | {"monte_carlo": None} for each in predictions]
+    lines: list[dict[str, Any]] = [each.row | {"monte_carlo": None} for each in predictions]
     if faults:
         trials = confirm(loaded, sensors, settings, requirement, predictions, faults, seed)
         for row, trial in zip(lines, trials, strict=True):

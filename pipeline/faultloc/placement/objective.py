@@ -25,7 +25,7 @@ _WRONG_LINE = 0.5  # costs as much as an error of this share of the line
 
 
 class Points(NamedTuple):
-    """`h`, `slope` and `weight` have shape (points, candidates); `start` and `step` (lines, ...)."""
+    """`h`, `slope` and `weight` are by point and candidate; `start` and `step` are by line."""
 
     line: Ints
     h: Complexes
@@ -67,7 +67,9 @@ def _nearest_lines(network: Network) -> Ints:
         np.concatenate([live.to_bus, branches.to_bus]),
     )
     links = coo_array((np.ones(len(ends[0])), ends), shape=(len(network.buses),) * 2).tocsr()
-    hops = sum(dijkstra(links, False, end, unweighted=True) for end in (live.from_bus, live.to_bus))
+    hops = np.add(
+        *(dijkstra(links, False, end, unweighted=True) for end in (live.from_bus, live.to_bus))
+    )
     apart = hops[:, live.from_bus] + hops[:, live.to_bus]
     np.fill_diagonal(apart, -1)
     return network.live_lines[np.argsort(apart, axis=1, kind="stable")[:, 1 : 1 + _MOST_RIVALS]]
@@ -131,7 +133,7 @@ def _sums(
 
 @kernel
 def cost(points: Points, chosen: Ints, importance: Floats, loss_share: float) -> float:
-    """The weighted mean error, wrong lines included; `loss_share` of it with the worst sensor lost."""
+    """The mean error, wrong lines included. `loss_share` of it is with the worst sensor lost."""
     total, cases = 0.0, len(chosen) + 1 if loss_share > 0 else 1
     odds, terms = np.zeros(cases), np.zeros((len(chosen) + 1, 6), np.complex128)
     start, step = (

@@ -77,7 +77,7 @@ def _prediction(
 
 
 def _confusing(bounds: LineBounds, network: Network) -> Bools:
-    """Shape (points, sensor lost, rivals). Lines that meet are alike at their bus, which is no harm."""
+    """Shape (points, sensor lost, rivals). Lines may be alike near a bus that they share."""
     lines, x = network.lines, bounds.x[:, None]
     own_end = np.where(x < 0.5, lines.from_bus[bounds.line], lines.to_bus[bounds.line])
     rival_end = np.where(

@@ -1,6 +1,7 @@
 """Search for good sets of sensors: add greedily, swap until no swap helps, shake and repeat."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -53,7 +54,7 @@ class Search:
         error = cost(self.points, np.array(chosen, np.int64), self.importance, self.loss_share)
         return error * self._burden(self.price(chosen))
 
-    def _burden(self, price: float) -> float:
+    def _burden(self, price: Any) -> Any:
         return price + self.costs.channel * self.installed + 1e-9
 
     def best_addition(

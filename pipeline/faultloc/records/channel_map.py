@@ -61,7 +61,7 @@ def read_mapped(
 
 
 def _on_one_clock(records: list[Record], entries: list[Mapped]) -> list[datetime]:
-    """Starts in UTC. A record that states no zone is in that of the others, if that brings it near."""
+    """Starts in UTC. A record with no zone takes one of the others', if that brings it nearer."""
     stated = {r.path: r.utc_offset for r in records if r.utc_offset is not None}
     stated |= {
         record.path: timedelta(hours=entry.utc_offset_hours)

@@ -82,7 +82,7 @@ def _takagi(phasors: Complexes, phases: str, z1: complex, z0: complex) -> float:
 
 def _double_ended(near: Complexes, far: Complexes, z: complex, y: complex) -> float:
     """Where the voltage profiles from the two ends of a distributed line meet."""
-    gamma = np.sqrt(np.complex128(z * y)) or np.complex128(1e-9)
+    gamma = np.array(np.sqrt(complex(z * y)) or 1e-9 + 0j)
     # The far end's voltage and current, carried to the near end as if there were no fault.
     voltage = far[0] * np.cosh(gamma) - far[1] * z * sinhc(gamma)
     current = far[1] * np.cosh(gamma) - far[0] * y * sinhc(gamma)

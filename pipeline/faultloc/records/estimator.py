@@ -1,12 +1,14 @@
 """From three-phase samples of several recorders to pre-fault and superimposed phasors."""
 
 from dataclasses import dataclass
+from typing import Self
 
 import numpy as np
 
 from faultloc.arrays import Complexes, Floats
 from faultloc.errors import InputError
 from faultloc.records import fitting
+from faultloc.records.clock import common_onset, off_clock
 from faultloc.records.recorded import Window
 from faultloc.records.streams import Stream
 
@@ -17,7 +19,6 @@ _SETTLING = 0.2
 _LEAST_FAULT = 1.0
 _MOST_FAULT = 4.0
 _SEARCHED = 12.0
-_OFF_CLOCK = 0.2
 
 
 @dataclass(frozen=True)
@@ -39,99 +40,88 @@ class Estimate:
 
 def estimate(streams: list[Stream], nominal_hz: float) -> Estimate:
     cycle_s = 1 / nominal_hz
-    onset_s, distrusted = _common_onset(streams, cycle_s)
+    onset_s, late_s = common_onset(streams, cycle_s)
     middle_s = float(np.median([stream.time_s[len(stream.time_s) // 2] for stream in streams]))
     start_s = middle_s if onset_s is None else onset_s
     pre_window = (start_s - _PRE[0] * cycle_s, start_s - _PRE[1] * cycle_s)
     first_s = start_s + _SETTLING * cycle_s
-    for i, stream in enumerate(streams):
-        if i not in distrusted and (cause := _shortfall(stream, pre_window, first_s, cycle_s)):
-            distrusted[i] = cause
-    trusted = {i: stream for i, stream in enumerate(streams) if i not in distrusted}
-    if not trusted:
-        causes = "; ".join(
-            f"{streams[i].record} {cause}" for i, cause in list(distrusted.items())[:3]
-        )
-        raise InputError(f"no record can be used: {causes}")
+    short = {
+        i: _shortfall(stream, pre_window, first_s, cycle_s) for i, stream in enumerate(streams)
+    }
+    distrusted = {i: cause for i, cause in short.items() if cause}
+    distrusted |= {
+        i: off_clock(late_s[s.record]) for i, s in enumerate(streams) if s.record in late_s
+    }
+    if len(distrusted) == len(streams):
+        causes = [f"{streams[i].record} {cause}" for i, cause in distrusted.items()]
+        raise InputError(f"no record can be used: {'; '.join(causes[:3])}")
+    trusted = [stream for i, stream in enumerate(streams) if i not in distrusted]
+    frequency_hz = _frequency(trusted, pre_window, nominal_hz)
 
-    frequency_hz = _frequency(list(trusted.values()), pre_window, nominal_hz)
-    phases = np.full((2, len(streams), 3), np.nan, complex)
-    changes = {}
-    for i, stream in trusted.items():
-        coefficients, orders, _ = fitting.fit_steady(*stream.between(*pre_window), frequency_hz)
-        phases[0, i] = fitting.fundamental(coefficients)
-        time_s, values = stream.between(first_s, start_s + _SEARCHED * cycle_s)
-        steady = fitting.periodic_basis(time_s, frequency_hz, orders) @ coefficients
-        changes[i] = (time_s, (values - steady.T) / stream.base)
+    last_s = start_s + _SEARCHED * cycle_s
+    changes = {
+        i: _Change.of(stream, pre_window, last_s, frequency_hz)
+        for i, stream in enumerate(streams)
+        if not short[i]
+    }
+    for i, change in changes.items():
+        # A faint fault is noticed late, or only when it is cleared, by a clock that is right.
+        noticed_s = start_s + late_s.get(streams[i].record, 0)
+        if noticed_s > start_s and change.stirs(
+            start_s, min(noticed_s - 0.1 * cycle_s, start_s + cycle_s)
+        ):
+            del distrusted[i]
+    changes = {i: change for i, change in changes.items() if i not in distrusted}
 
     cleared_s = (
         None if onset_s is None else _clearing(list(changes.values()), first_s, frequency_hz)
     )
-    ends_s = sorted(time_s[-1] for time_s, _ in changes.values())
+    ends_s = sorted(change.time_s[-1] for change in changes.values())
     last_s = min(first_s + _MOST_FAULT * cycle_s, ends_s[len(ends_s) // 4], cleared_s or np.inf)
-    for i, (time_s, change) in changes.items():
-        stream = streams[i]
-        window = (first_s, min(last_s, time_s[-1]))
-        phases[1, i] = (
-            phases[0, i]
-            + stream.base * fitting.fit_transient(time_s, change, frequency_hz, window, True)[0]
-        )
-        phases[:, i] *= np.exp(-2j * np.pi * frequency_hz * stream.skew_s)
-        if cause := _flaw(stream, phases[0, i], (start_s, window[1]), cycle_s):
-            distrusted[i], phases[:, i] = cause, np.nan
-    earliest_s = max(pre_window[0], min(stream.time_s[0] for stream in trusted.values()))
+    phases = np.full((2, len(streams), 3), np.nan, complex)
+    for i, change in changes.items():
+        stream, window = streams[i], (first_s, min(last_s, change.time_s[-1]))
+        if cause := _flaw(stream, change.pre, (start_s, window[1]), cycle_s):
+            distrusted[i] = cause
+            continue
+        delta = fitting.fit_transient(change.time_s, change.values_pu, frequency_hz, window, True)[
+            0
+        ]
+        unskew = np.exp(-2j * np.pi * frequency_hz * stream.skew_s)
+        phases[:, i] = change.pre * unskew, (change.pre + stream.base * delta) * unskew
+    pre_window = max(pre_window[0], min(stream.time_s[0] for stream in trusted)), pre_window[1]
     return Estimate(
-        phases,
-        frequency_hz,
-        onset_s,
-        (earliest_s, pre_window[1]),
-        (first_s, last_s),
-        cleared_s,
-        distrusted,
+        phases, frequency_hz, onset_s, pre_window, (first_s, last_s), cleared_s, distrusted
     )
 
 
-def _common_onset(streams: list[Stream], cycle_s: float) -> tuple[float | None, dict[int, str]]:
-    """The start on which most records agree, and the streams of those that are off that clock."""
-    strongest: dict[str, tuple[float, float]] = {}
-    for stream in streams:
-        onset = stream.onset(cycle_s)
-        if onset and onset[1] > strongest.get(stream.record, (0, 0))[1]:
-            strongest[stream.record] = onset
-    if not strongest:
-        return None, {}
-    times_s, sizes = np.array(list(strongest.values())).T
-    allowed_s = _OFF_CLOCK * cycle_s + 1.5 * max(stream.spacing_s for stream in streams)
-    agrees = abs(times_s[:, None] - times_s) <= allowed_s
-    majority = agrees[(agrees.sum(axis=1) + sizes / sizes.max() / 2).argmax()]
-    order = np.argsort(times_s[majority])
-    weight = np.cumsum(np.sqrt(sizes[majority][order]))
-    onset_s = float(times_s[majority][order][np.searchsorted(weight, weight[-1] / 2)])
-    # A faint change is noticed late, or only when the fault is cleared, so it proves nothing.
-    clear = sizes > 0.05 * np.median(sizes[majority])
-    off = {
-        record: time_s - onset_s
-        for record, time_s, is_clear in zip(strongest, times_s, clear, strict=True)
-        if abs(time_s - onset_s) > allowed_s and (is_clear or abs(time_s - onset_s) > 1)
-    }
-    return onset_s, {i: _off_clock(off[s.record]) for i, s in enumerate(streams) if s.record in off}
+@dataclass(frozen=True)
+class _Change:
+    """A stream less its pre-fault wave, harmonics included, from the pre-fault window's end."""
 
+    pre: Complexes
+    time_s: Floats
+    values_pu: Floats
+    noise_pu: float
 
-def _off_clock(offset_s: float) -> str:
-    hours = round(offset_s / 900) / 4
-    if hours and abs(hours) <= 26 and abs(offset_s - 3600 * hours) < 1:
-        return (
-            f"is off the common clock by {hours:+g} h, as in another time zone (give its "
-            "utc_offset_hours in the channel map)"
-        )
-    amount = f"{1e3 * offset_s:+.1f} ms" if abs(offset_s) < 1 else f"{offset_s:+,.1f} s"
-    return f"is off the common clock by {amount}"
+    @classmethod
+    def of(cls, stream: Stream, pre_window: Window, last_s: float, frequency_hz: float) -> Self:
+        coefficients, orders, rest = fitting.fit_steady(*stream.between(*pre_window), frequency_hz)
+        time_s, values = stream.between(pre_window[1], last_s)
+        steady = fitting.periodic_basis(time_s, frequency_hz, orders) @ coefficients
+        pre = fitting.fundamental(coefficients)
+        noise = np.sqrt((rest**2).mean()) + 1e-3 * abs(pre).max()
+        return cls(pre, time_s, (values - steady.T) / stream.base, noise / stream.base)
+
+    def stirs(self, start_s: float, stop_s: float) -> bool:
+        inside = self.values_pu[:, (self.time_s > start_s) & (self.time_s < stop_s)]
+        return bool(inside.size and np.sqrt((inside**2).mean()) > 4 * self.noise_pu)
 
 
 def _shortfall(stream: Stream, pre_window: Window, first_s: float, cycle_s: float) -> str | None:
     start_s, stop_s = stream.time_s[[0, -1]]
     if stop_s < pre_window[0] - 1 or start_s > first_s + 1:
-        return _off_clock((start_s + stop_s) / 2 - first_s) + ", or is of another event"
+        return off_clock((start_s + stop_s) / 2 - first_s) + ", or is of another event"
     if stream.spacing_s > cycle_s / 7.5:
         return "has too few samples a cycle: 8 are needed"
     for window, side in (
@@ -168,27 +158,23 @@ def _frequency(streams: list[Stream], window: Window, nominal_hz: float) -> floa
     return frequency_hz
 
 
-def _clearing(
-    changes: list[tuple[Floats, Floats]], first_s: float, frequency_hz: float
-) -> float | None:
+def _clearing(changes: list[_Change], first_s: float, frequency_hz: float) -> float | None:
     """The last moment before the first breaker pole opens, or None if none does.
 
     A window grows from the fault's start. While the network stays as it is, the misfit of a wave
     with a decaying offset holds or falls. Once a pole opens, it climbs in most streams.
     """
     step_s = 1 / frequency_hz / 8
-    strongest = sorted(changes, key=lambda each: -abs(each[1]).max())[:8]
-    power = [
-        (change[:, time_s < first_s + 8 * step_s] ** 2).mean() + 1e-30
-        for time_s, change in strongest
-    ]
+    strongest = sorted(changes, key=lambda change: -abs(change.values_pu).max())[:5]
+    power = [(c.values_pu[:, c.time_s < first_s + 8 * step_s] ** 2).mean() for c in strongest]
     ends_s, misfits = [], []
     for end_s in first_s + step_s * np.arange(8 * _LEAST_FAULT + 1, 8 * _SEARCHED):
         window = (max(first_s, end_s - 2.5 / frequency_hz), end_s)
         misfit = [
-            fitting.fit_transient(time_s, change, frequency_hz, window, False)[1].mean() / size
-            for (time_s, change), size in zip(strongest, power, strict=True)
-            if time_s[-1] >= end_s
+            fitting.fit_transient(c.time_s, c.values_pu, frequency_hz, window, False)[1].mean()
+            / (size + 1e-30)
+            for c, size in zip(strongest, power, strict=True)
+            if c.time_s[-1] >= end_s
         ]
         if 2 * len(misfit) < len(strongest):
             return None

@@ -13,7 +13,7 @@ _DECAY_CYCLES = (1.2, 8.0, 0.35)  # with a constant, these follow any offset tha
 
 def harmonic_orders(time_s: Floats, frequency_hz: float, span_cycles: float) -> list[int]:
     """The orders that the sampling and the window can tell apart. Even ones need a long window."""
-    highest = min(_HIGHEST_HARMONIC, 0.45 / np.median(np.diff(time_s)) / frequency_hz)
+    highest = min(_HIGHEST_HARMONIC, 0.45 / float(np.median(np.diff(time_s))) / frequency_hz)
     orders = range(1, int(max(highest, 1)) + 1)
     return [order for order in orders if order % 2 or span_cycles > 1.45]
 
@@ -28,7 +28,7 @@ def fit_steady(
     time_s: Floats, values: Floats, frequency_hz: float
 ) -> tuple[Floats, list[int], Floats]:
     """The coefficients (columns, channels), their harmonic orders, and the residuals."""
-    orders = harmonic_orders(time_s, frequency_hz, np.ptp(time_s) * frequency_hz + 0.5)
+    orders = harmonic_orders(time_s, frequency_hz, float(np.ptp(time_s)) * frequency_hz + 0.5)
     basis = periodic_basis(time_s, frequency_hz, orders)
     coefficients = np.linalg.lstsq(basis, values.T)[0]
     return coefficients, orders, values - (basis @ coefficients).T

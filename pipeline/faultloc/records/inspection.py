@@ -117,8 +117,5 @@ def _draft_map(record: Record, sets: list[list[int]]) -> str:
             record.channels[i].name if folded.count(folded[i]) == 1 else i + 1 for i in numbers
         ]
         entries[key] = {"record": record.path.name, "phases": phases}
-    lines = (
-        f"{key}: {yaml.safe_dump(entry, default_flow_style=True, allow_unicode=True, sort_keys=False, width=999)}"
-        for key, entry in entries.items()
-    )
-    return "".join(lines)
+    style: dict[str, Any] = {"default_flow_style": True, "allow_unicode": True, "sort_keys": False}
+    return "".join(f"{key}: {yaml.safe_dump(e, width=999, **style)}" for key, e in entries.items())

@@ -35,17 +35,15 @@ def read_pmu_series(table: Table, network: Network) -> Recorded:
         raise InputError(f"{table.path}: {len(seconds)} frames are too few; give a second or so")
     per_unit = phasors / sensors.base
     first = _first_disturbed(seconds, per_unit)
+    if first is None:
+        first = len(seconds) // 2 + 1
     # The frame before the first clear change may already hold a little of the fault.
-    before = (
-        np.flatnonzero(seconds[: first - 1] >= seconds[max(first - 3, 0)] - _PRE_S) if first else []
-    )
-    if first is not None and len(before) < 2:
+    before = np.flatnonzero(seconds[: first - 1] >= seconds[max(first - 3, 0)] - _PRE_S)
+    if len(before) < 2:
         raise InputError(
             f"{table.place(order[first])}: the event starts here, with too little before it; "
             "export at least four frames from before the fault"
         )
-    if first is None:
-        before, first = np.arange(len(seconds) // 2), len(seconds) // 2
     slip_hz = _slip_hz(seconds[before], per_unit[before])
     steady = phasors * np.exp(-2j * np.pi * slip_hz * (seconds - seconds[first]))[:, None]
     pre = _mean(steady[before])

@@ -92,10 +92,11 @@ def draw(
     gap = 2 * max(half_widths) + 44 if labelled else 4.0
     width = max(700.0, 1.9 * gap * np.sqrt(len(shown))) if labelled else 1400.0
     size = (width, 0.72 * width)
+    corner = np.array([_MARGIN + max(half_widths), _MARGIN])
     xy = dict(
         zip(
             shown.tolist(),
-            place_buses(network, shown, size, gap) + (_MARGIN + max(half_widths), _MARGIN),
+            place_buses(network, shown, size, gap) + corner,
             strict=True,
         )
     )
@@ -143,7 +144,7 @@ def draw(
             diagram.meters.append(meter | {"at": xy[bus]})
         elif line in routes:
             here, there = routes[line][::-1] if at_to_bus else routes[line]
-            way = (there - here) / max(np.linalg.norm(there - here), 1e-9)
+            way = (there - here) / (np.hypot(*(there - here)) + 1e-9)
             reach = 10 + 13 + (half_width[bus] - 13) * abs(way[0]) if labelled else 4
             diagram.meters.append(
                 meter | {"at": here + way * reach, "angle": np.degrees(np.arctan2(way[1], way[0]))}
@@ -166,7 +167,7 @@ def _routes(
     routes = {}
     for (first, second), parallel in between.items():
         way = xy[second] - xy[first]
-        aside = np.array([-way[1], way[0]]) / max(np.linalg.norm(way), 1e-9) * spacing
+        aside = np.array([-way[1], way[0]]) / (np.hypot(*way) + 1e-9) * spacing
         for k, line in enumerate(parallel):
             shift = aside * (k - (len(parallel) - 1) / 2)
             routes[line] = (
@@ -181,7 +182,7 @@ def _fault(
 ) -> dict[str, Any]:
     """Positions run over the visible part of the line. The label goes where there is most room."""
     way = route[1] - route[0]
-    hidden = min((half_width + 4) / max(np.linalg.norm(way), 1e-9), 0.3)
+    hidden = min((half_width + 4) / (np.hypot(*way) + 1e-9), 0.3)
     at, low, high = (
         route[0] + way * (hidden + x * (1 - 2 * hidden)) for x in (mark.x, mark.low, mark.high)
     )

@@ -25,7 +25,7 @@ def place_buses(network: Network, shown: Ints, size: tuple[float, float], gap: f
         bus_graph(network).subgraph(shown.tolist()), {int(bus): i for i, bus in enumerate(shown)}
     )
     xy = np.column_stack([network.buses.map_x[shown], -network.buses.map_y[shown]])
-    known = np.isfinite(xy).all(axis=1)
+    known = np.isfinite(xy.sum(axis=1))
     if known.mean() < 0.7 or len(np.unique(xy[known], axis=0)) < known.sum() / 2:
         xy = _laid_out(graph)
     else:

@@ -11,6 +11,8 @@ from faultloc.report.diagram import Diagram
 from faultloc.report.palette import ALERT
 from faultloc.report.tables import TextTable
 
+Mood = Literal["good", "doubt", "bad"]
+
 
 @dataclass
 class Section:
@@ -27,7 +29,7 @@ class Section:
 
 @dataclass
 class Verdict:
-    mood: Literal["good", "doubt", "bad"]
+    mood: Mood
     text: str
     details: list[str] = field(default_factory=list)
 

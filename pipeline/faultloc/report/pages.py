@@ -13,7 +13,7 @@ from faultloc.grid.signatures import Signatures
 from faultloc.records.recorded import Recorded
 from faultloc.report import figures, tables
 from faultloc.report.diagram import Diagram, Mark, Stroke, draw, error_legend, error_stroke
-from faultloc.report.page import Section, Verdict, write_page
+from faultloc.report.page import Mood, Section, Verdict, write_page
 from faultloc.report.palette import SERIES
 from faultloc.report.tables import Json, TextTable, number
 from faultloc.score.tally import BREAKDOWNS
@@ -60,7 +60,8 @@ def write_score_page(path: Path, network: Network, sensors: Sensors, scores: lis
         )
         lines = [
             f"{score['condition']}: {score['right_line_percent']:.1f}% right, mean error "
-            f"{number(score['mean_error_percent'], 2)}%, {score['sure_and_wrong_percent']:.2f}% sure and wrong"
+            f"{number(score['mean_error_percent'], 2)}%, "
+            f"{score['sure_and_wrong_percent']:.2f}% sure and wrong"
             for score in (own if len(own) <= 6 else [worst])
         ]
         verdicts = [
@@ -125,7 +126,7 @@ def write_placement_page(path: Path, network: Network, checks: list[Json]) -> No
             "blind or mistakable",
             check["critical_sensors"],
         )
-        text = f"{len(check['sensors'])} sensors. Lines show the least mean error that sensor noise allows."
+        text = f"{len(check['sensors'])} sensors. Lines show the least mean error under noise."
         diagrams.append(
             Section(f"Placement {name}", text, diagram, items=tables.placement_findings(check)[:60])
         )
@@ -163,7 +164,12 @@ def write_placement_page(path: Path, network: Network, checks: list[Json]) -> No
 def write_event_page(
     path: Path, network: Network, recorded: Recorded, answers: list[Answer]
 ) -> None:
-    moods = {"located": "good", "no_fault": "good", "ambiguous": "doubt", "unexplained": "bad"}
+    moods: dict[str, Mood] = {
+        "located": "good",
+        "no_fault": "good",
+        "ambiguous": "doubt",
+        "unexplained": "bad",
+    }
     several, signatures = len(answers) > 1, Signatures(network, recorded.sensors)
     verdicts, sections = [], []
     for event, answer in enumerate(answers[:_MOST_EVENTS_DRAWN]):
@@ -174,7 +180,7 @@ def write_event_page(
                 text[0].upper() + text[1:] if not several else text,
                 details(answer),
             )
-        )  # type: ignore[arg-type]
+        )
         sections += _event_sections(
             signatures, recorded, event, answer, f"{answer.event}: " * several
         )

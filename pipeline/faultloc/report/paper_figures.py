@@ -51,7 +51,7 @@ def _write_table(cells: list[Cell], path: Path) -> TextTable:
         [headings, *([spreadsheet_safe(row[0], "L"), *row[1:]] for row in rows)]
     )
     write_text(path, text.getvalue())
-    title = f"Table I, in % of the line: the error of the mean of {cells[0].runs} runs, and the mean error of one run"
+    title = f"Table I (%): error of the mean of {cells[0].runs} runs, and mean error of one run"
     return TextTable(title, headings, rows, 2)
 
 
@@ -138,9 +138,10 @@ def _draw_figure_4(size: str, case: OutlierCase, path: Path) -> None:
             )
             top.plot(abs(theta[0]), "x", color=ALERT, label="recovered")
             top.set_title(f"{method}: location error {case.location_error[method][0]:.2f}%")
+            error = case.theta_error(method)[0]
             bottom.bar(range(len(case.buses)), abs(theta[0] - case.true_theta), color=SERIES[0])
             bottom.set(
-                title=f"normalised error {case.theta_error(method)[0]:.3f} (published {FIGURE_4[method][0]})",
+                title=f"normalised error {error:.3f} (published {FIGURE_4[method][0]})",
                 xlabel="Bus",
             )
             bottom.set_xticks(range(len(case.buses)), case.buses.tolist(), rotation=90, fontsize=8)

@@ -52,11 +52,13 @@ def dataset_summary(summary: Json) -> str:
         ("sensors", f"{len(summary['sensors'])}: {listing(summary['sensors'], 24)}"),
         (
             "made by",
-            f"faultloc {summary['versions']['faultloc']}, {summary['engine']} engine, seed {summary['seed']}",
+            f"faultloc {summary['versions']['faultloc']}, "
+            f"{summary['engine']} engine, seed {summary['seed']}",
         ),
         (
             "events",
-            f"{summary['events']:,}, from {summary['faults']:,} faults on {summary['faulted_lines']} lines",
+            f"{summary['events']:,}, from {summary['faults']:,} faults "
+            f"on {summary['faulted_lines']} lines",
         ),
         *((key, _counts(summary[key])) for key in ("types", "conditions", "splits", "outliers")),
         ("operating points", points),
@@ -87,14 +89,16 @@ def network_summary(summary: Json) -> str:
         ("voltage levels", listing(f"{level:g} kV" for level in summary["voltage_levels_kv"])),
         (
             "power flow",
-            f"{summary['load_mw']:,.0f} MW of load; voltages from {summary['vm_min_pu']:.3f} to {summary['vm_max_pu']:.3f} pu",
+            f"{summary['load_mw']:,.0f} MW of load; "
+            f"voltages from {summary['vm_min_pu']:.3f} to {summary['vm_max_pu']:.3f} pu",
         ),
         (
             "joined by switches",
             listing(f"{alias} = {bus}" for alias, bus in summary["joined_buses"].items()),
         ),
     )
-    return f"{TextTable('Lines', headings, rows, 2)}\n\n{fields}\n\n{_bullets('Assumed', summary['assumptions'])}"
+    lines = TextTable("Lines", headings, rows, 2)
+    return f"{lines}\n\n{fields}\n\n{_bullets('Assumed', summary['assumptions'])}"
 
 
 def record_summary(summary: Json) -> str:
@@ -111,7 +115,8 @@ def record_summary(summary: Json) -> str:
         ("station", summary["station"]),
         (
             "format",
-            f"{summary['revision']}, {summary['format']}; {summary['status_channels']} status channels",
+            f"{summary['revision']}, {summary['format']}; "
+            f"{summary['status_channels']} status channels",
         ),
         ("samples", f"{summary['samples']} {sampling}, over {1e3 * summary['duration_s']:.1f} ms"),
         (
@@ -145,7 +150,8 @@ def record_summary(summary: Json) -> str:
     blocks += [_bullets("Notes", summary["notes"])] * bool(summary["notes"])
     if summary["channel_map"]:
         blocks.append(
-            f"# Draft channel map: put your buses' names in place of <...>\n{summary['channel_map'].rstrip()}"
+            "# Draft channel map: put your buses' names in place of <...>\n"
+            f"{summary['channel_map'].rstrip()}"
         )
     return "\n\n".join(blocks)
 
@@ -168,7 +174,8 @@ def optimum_summary(result: Json) -> str:
         f"MISSED on {listing(result['failing_lines'], 40)}" if result["failing_lines"] else "met"
     )
     errors = (
-        f"{result['noise_error_percent']:.2f}% under noise, {result['model_error_percent']:.2f}% with model "
+        f"{result['noise_error_percent']:.2f}% under noise, "
+        f"{result['model_error_percent']:.2f}% with model "
         f"error, {result['worst_loss_error_percent']:.2f}% with each line's worst sensor lost"
     )
     return _fields(

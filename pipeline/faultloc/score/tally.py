@@ -61,7 +61,7 @@ class Tally:
             "resistance": _bin_labels(_R_EDGES_OHM, " ohm"),
             "x": _bin_labels(_X_EDGES, ""),
         }
-        self._sums: dict[str, dict[str, Floats]] = {by: {} for by in self.labels}
+        self._sums: dict[str, dict[str, Any]] = {by: {} for by in self.labels}
         self._kept: dict[str, list[Any]] = {key: [] for key in ("error", "condition", *BREAKDOWNS)}
 
     def add(self, truth: Truth, estimates: Estimates, seconds: Floats) -> None:
@@ -74,7 +74,7 @@ class Tally:
             cell = truth.condition[member].astype(int) * width + groups[by][member]
             for name, values in counts.items():
                 added = np.bincount(cell, values[member], self._conditions * width)
-                sums[name] = sums.get(name, 0) + added  # type: ignore[operator]
+                sums[name] = sums.get(name, 0) + added
         for key, values in (
             groups | {"error": error.astype("f4"), "condition": truth.condition}
         ).items():

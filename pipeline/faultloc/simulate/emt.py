@@ -34,7 +34,7 @@ _CONDUCTANCE = {
 
 @dataclass(frozen=True)
 class Waveforms:
-    """`samples` has shape (sensors, 3, times), in amperes or volts. Phasors are cosines at t = 0."""
+    """`samples` has shape (sensors, 3, times), in A or V. Phasors are cosines at t = 0."""
 
     time_s: Floats
     samples: Floats

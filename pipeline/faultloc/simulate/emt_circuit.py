@@ -106,7 +106,7 @@ def build_circuit(
         for at, s_mva in zip(table.bus, table.s_mva, strict=True):
             if live[at]:
                 circuit.shunt(at, s_mva.conjugate() / BASE_MVA / squared[at])
-    for at in np.flatnonzero(~live):
+    for at in np.flatnonzero(~live).tolist():
         circuit.shunt(at, 1 + 0j, 1 + 0j)
     _add_sources(circuit, point)
     return circuit
@@ -125,7 +125,7 @@ def _add_line(
         fault_x = min(max(fault_x, _SHORTEST), 1 - _SHORTEST)
         before = np.linspace(0, fault_x, ceil(count * fault_x) + 1)
         cuts = np.append(before, np.linspace(fault_x, 1, ceil(count * (1 - fault_x)) + 1)[1:])
-    for sensor in np.flatnonzero(sensors.line == line):
+    for sensor in np.flatnonzero(sensors.line == line).tolist():
         side = int(sensors.at_to_bus[sensor])
         beyond = circuit.node(end_voltages[side])
         circuit.meters[sensor] = (ends[side], beyond)

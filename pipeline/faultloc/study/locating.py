@@ -6,6 +6,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import lru_cache
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -118,7 +119,7 @@ def _with_truth(
 def _locate_chunk(
     job: _Job, readings: Readings, batches: list[tuple[int, Ints]]
 ) -> dict[str, Floats]:
-    columns = {}
+    columns: dict[str, Any] = {}
     for label in job.methods:
         found = Estimates.blank(len(readings), len(job.sensors)).columns()
         found["seconds"] = np.zeros(len(readings))

@@ -211,7 +211,7 @@ def _conflicts(plan: Plan, file: YamlFile) -> Iterator[str]:
         if (plan.split_sizes < asked).any() or not scenario.operating_points.never_repeats:
             yield (
                 f"{file.place('splits')}: splits share no operating point, so each needs its own; "
-                "give `operating_points` a `count` of 3 or more and a spread or a drawn load level, "
+                "give `operating_points` a `count` of 3 or more and a spread or a drawn level, "
                 "and ask for at least as many faults"
             )
         if np.isin(plan.fault_lines, plan.held_out_lines).all():

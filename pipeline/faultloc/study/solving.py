@@ -1,7 +1,6 @@
 """Draw and solve a plan's operating points. One that islands or diverges is drawn again."""
 
 import zlib
-from collections.abc import Callable
 from dataclasses import dataclass
 from functools import lru_cache
 
@@ -47,9 +46,7 @@ def solve_point(plan: Plan, number: int, faults: range) -> Solved:
         network = open_lines(varying.vary(base, level, rng), [outage] if outage >= 0 else [])
         if (energised_buses(network) != (base.buses.voltage_pu != 0)).any():
             islanded += 1
-        elif point := _solve(
-            plan, network, lambda: draw_faults(plan, number, outage, faults), faults
-        ):
+        elif point := _solve(plan, network, number, outage, faults):
             return Solved(point, level, outage, islanded, attempt - islanded)
     raise InputError(
         f"operating point {number}: of {_MOST_ATTEMPTS} draws, {islanded} split the network and "
@@ -71,9 +68,7 @@ def solve_as_built(plan: Plan, error: ModelError, first_fault: int) -> Solved:
     rng = np.random.default_rng([plan.header.seed, 2, kind, number, draw])
     for attempt in range(_MOST_ATTEMPTS):
         network = perturb(nominal.point.network, error, rng)
-        if point := _solve(
-            plan, network, lambda: draw_faults(plan, number, nominal.outage, faults), faults
-        ):
+        if point := _solve(plan, network, number, nominal.outage, faults):
             return Solved(point, nominal.load_level, nominal.outage, 0, attempt)
     raise InputError("no network drawn for `model_error` has a power flow; lower its percentages")
 
@@ -103,11 +98,11 @@ def _possible_outages(plan: Plan, number: int, rng: np.random.Generator) -> Ints
 
 
 def _solve(
-    plan: Plan, network: Network, drawn: Callable[[], Faults], faults: range
+    plan: Plan, network: Network, number: int, outage: int, faults: range
 ) -> OperatingPoint | None:
     lines, buses = plan.fault_lines, np.zeros(0, int)
     if len(faults) <= _FEW_FAULTS:
-        sites = drawn()
+        sites = draw_faults(plan, number, outage, faults)
         lines, buses = sites.line[sites.line >= 0], sites.bus[sites.bus >= 0]
     ends = np.concatenate([network.lines.from_bus[lines], network.lines.to_bus[lines], buses])
     try:

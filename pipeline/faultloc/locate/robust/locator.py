@@ -83,7 +83,7 @@ class RobustLocator:
     def _answer(self, observed: Observed, guesses: Shortlist, used: tuple[int, ...]) -> Estimates:
         """`observed` holds just the sensors `used`."""
         listed, row = np.unique(np.maximum(guesses.site, 0), return_inverse=True)
-        sites = Sites(*(each[listed] for each in self._sites))  # type: ignore[arg-type]
+        sites = Sites(*(each[listed] for each in self._sites))
         sites = sites._replace(
             at_from=np.take(sites.at_from, used, axis=1), at_to=np.take(sites.at_to, used, axis=1)
         )

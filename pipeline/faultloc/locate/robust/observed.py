@@ -53,4 +53,4 @@ def observe(readings: Readings, sensors: Sensors, accuracy: Accuracy) -> Observe
     any_size = 1 / (2 * np.pi * LOG_RANGE * (power + 1e-4 * typical))
     gross = np.exp(-2 * power / largest) * 2 / (np.pi * largest)
     arrays = (y, present, relative, background, loose, np.log((any_size + gross) / 2))
-    return Observed(*map(np.ascontiguousarray, arrays))  # type: ignore[arg-type]
+    return Observed(*map(np.ascontiguousarray, arrays))

@@ -29,6 +29,9 @@ _LEVELS: tuple[tuple[float, float, dict[float, float]], ...] = (
     (5.0, 0.0, {1.0: 0.02, 2.0: 0.005}),
     (5.0, 1.0, {1.0: 0.02, 2.0: 0.005}),
 )
+# Readings may be far better than rated, as simulated ones are. But a factor below this one cannot
+# call a sensor bad, or narrow an interval: errors within the rating are no proof of anything.
+QUIET_FACTOR = 0.4
 MISFIT_FACTOR = 8.0  # an event that needs this factor is not explained
 
 _ANY_BAD = 0.35

@@ -7,7 +7,7 @@ import numpy as np
 
 from faultloc.arrays import Floats, Ints
 from faultloc.locate.compiled import inner
-from faultloc.locate.robust.priors import LOG_RANGE, Levels
+from faultloc.locate.robust.priors import LOG_RANGE, QUIET_FACTOR, Levels
 from faultloc.locate.robust.tableau import COLUMNS, fit, inner_products, toggle
 
 MOST_SENSORS = 40  # a set of sensors is the bits of one integer
@@ -86,7 +86,7 @@ def search(
             evidence = base + set_prior[wrong]
             if sensor >= 0:
                 evidence += log_bad[sensor] if candidate > state else -log_bad[sensor]
-            _weigh(gram, stretch, total - wrong, levels, level, low, high, found, end)
+            _weigh(gram, stretch, total - wrong, wrong, levels, level, low, high, found, end)
             found[end, EVIDENCE] += evidence
             found[end, EXPANDED], bad[end] = sensor < 0, candidate
             best = end if found[end, EVIDENCE] > found[best, EVIDENCE] else best
@@ -119,6 +119,7 @@ def _weigh(
     gram: Floats,
     stretch: float,
     good: int,
+    wrong: int,
     levels: Levels,
     level: int,
     low: float,
@@ -132,7 +133,7 @@ def _weigh(
     for k in range(levels.factor.shape[1]):
         trial = levels.log_weight[level, k] - 0.5 * residual / levels.factor[level, k] ** 2
         trial -= (2 * good - 2) * levels.log_factor[level, k]
-        if trial > evidence:
+        if trial > evidence and (wrong == 0 or levels.factor[level, k] >= QUIET_FACTOR):
             factor, evidence = levels.factor[level, k], trial
     sigma = factor / math.sqrt(max(information, 1e-9))
     width = 1.0
@@ -147,4 +148,5 @@ def _weigh(
     evidence -= good * math.log(2 * math.pi)
     found[row, EVIDENCE] = evidence if evidence > -1e30 else -1e30
     found[row, MODE], found[row, CENTRE], found[row, SIGMA] = w, w + beyond, sigma
+    found[row, SIGMA] *= max(QUIET_FACTOR / factor, 1.0)
     found[row, FACTOR] = factor

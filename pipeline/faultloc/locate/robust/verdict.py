@@ -49,7 +49,7 @@ def decide(
     bus_chance = np.where((site >= 0) & (line < 0), chance, 0)
     at_bus = (events, bus_chance.argmax(axis=1))
     # Most of a bus fault's evidence goes to the ends of the bus's lines, so those count for it.
-    for event in np.flatnonzero((bus_chance[at_bus] > 0.01) & ~is_quiet):
+    for event in np.flatnonzero((bus_chance[at_bus] > 0.01) & ~is_quiet).tolist():
         bus = sites.from_bus[site[at_bus][event]]
         near = (sites.from_bus[site[event]] == bus) & (weighed.x_low[event] < 0.01)
         far = (sites.to_bus[site[event]] == bus) & (weighed.x_high[event] > 0.99)

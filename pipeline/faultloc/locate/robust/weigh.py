@@ -48,7 +48,7 @@ def weigh(
     for event in range(len(observed.y)):
         present, count = 0, 0
         for sensor in range(sensors):
-            present |= np.int64(observed.present[event, sensor]) << sensor
+            present |= int(observed.present[event, sensor]) << sensor
             count += observed.present[event, sensor]
         log_bad, set_prior = observed.log_bad[event], set_priors[count]
         leader = best = -1e30
@@ -105,7 +105,7 @@ def weigh(
 
 @inner
 def _to_w(offset: float, gamma: complex) -> float:
-    """h(x + offset) is parallel to h + w * h' with w = tanh(gamma * offset) / gamma, nearly real."""
+    """h(x + offset) is parallel to h + w h' for w = tanh(gamma offset) / gamma, nearly real."""
     bend = (gamma * gamma).real * offset * offset
     return offset * (1 - bend / 3 + 2 * bend * bend / 15)
 

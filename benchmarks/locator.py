@@ -1,0 +1,132 @@
+"""`robust` on seeds that it was not tuned on, and on events that are not one line fault."""
+
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+import faultloc
+from common import INSIDE, NOISE, report, scored, simulated
+from faultloc.grid.signatures import Signatures
+
+_FIELD = [{"kind": "instrument"}, {"kind": "tve", "percent": 0.2, "applies_to": "readings"}]
+_MODEL_ERROR = {"model_error": {"draws": 100}, "noise": _FIELD}
+_HONEST = {"located": (90, 100), "sure_and_wrong": (0, 0.2), "coverage": (90, 99)}
+_TARGETS = {
+    "clean": {"right_line": (100, 100), "p95_error": (0, 0.02)},
+    "noise": {
+        "right_line": (99.8, 100),
+        "mean_error": (0, 0.33),
+        "good_flagged": (0, 1),
+        **_HONEST,
+    },
+    "2 outliers": {
+        "right_line": (99, 100),
+        "median_error": (0, 0.22),
+        "within_1": (88, 100),
+        "bad_found": (95, 100),
+        "good_flagged": (0, 1),
+        **_HONEST,
+    },
+    "4 outliers": {
+        "right_line": (97, 100),
+        "median_error": (0, 0.32),
+        "within_1": (78, 100),
+        "bad_found": (90, 100),
+        **_HONEST,
+    },
+    "model error": {"right_line": (99, 100), "mean_error": (0, 1.4), **_HONEST},
+    "model error, voltages too": {"right_line": (99, 100), "mean_error": (0, 1.05), **_HONEST},
+    "no fault": {"no_fault_found": (99, 100)},
+}
+
+
+def main(folder: Path) -> None:
+    fresh_seeds(folder)
+    not_one_fault(folder)
+
+
+def fresh_seeds(folder: Path) -> None:
+    faults = {"count": 6800, "x": INSIDE}
+    conditions = {"clean": {}, "noise": {"noise": NOISE}, "model error": _MODEL_ERROR} | {
+        f"{count} outliers": {"noise": NOISE, "outliers": {"kind": "gross", "count": count}}
+        for count in (2, 4)
+    }
+    scores = scored(folder, seed=301, faults=faults, conditions=conditions)
+    scores |= scored(
+        folder,
+        seed=302,
+        placement="paper-voltages",
+        faults=faults,
+        conditions={"model error, voltages too": _MODEL_ERROR},
+    )
+    scores |= scored(
+        folder,
+        seed=303,
+        faults={"count": 2000, "no_fault_share": 1},
+        conditions={"no fault": {"noise": _FIELD}},
+    )
+    for condition, targets in _TARGETS.items():
+        for key, (least, most) in targets.items():
+            report(
+                f"{condition}: {key}, %",
+                scores[condition][f"{key}_percent"],
+                least or -np.inf,
+                most if most < 100 else np.inf,
+            )
+
+
+def not_one_fault(folder: Path) -> None:
+    """How often each comes back as `located`, more than 5% from both ends of the line."""
+    keys = {"faults": {"count": 1360, "x": INSIDE}, "conditions": {"noise": {"noise": NOISE}}}
+    data, events = simulated(folder, seed=304, **keys)
+    network, sensors, single, rng = (
+        data.network,
+        data.sensors,
+        events.measured,
+        np.random.default_rng(304),
+    )
+
+    def confident(
+        label: str, readings: faultloc.Readings, true_line: object = -1, model: object = network
+    ) -> None:
+        said = faultloc.make_locator("robust", model, sensors).locate(readings)
+        mid_line = (said.status == faultloc.Status.LOCATED) & (abs(said.x - 0.5) < 0.45)
+        report(f"{label}: located mid-line, %", 100 * mid_line.mean())
+        if np.ndim(true_line):
+            wrong = mid_line & (said.line != np.atleast_2d(true_line)).all(axis=0)
+            report(f"{label}: located mid-line on a healthy line, %", 100 * wrong.mean())
+
+    # By the compensation theorem, a second fault or a trip is a current drawn at its place.
+    other = (np.arange(len(single)) + rng.integers(1, 34, len(single))) % len(single)
+    both = replace(single, delta=single.delta + single.delta[other])
+    confident(
+        "two simultaneous faults", both, np.array([events.truth.line, events.truth.line[other]])
+    )
+    machine = rng.choice(network.machines.bus, len(single))
+    trip = (
+        Signatures(network, sensors).beta.T[machine]
+        * sensors.base
+        * rng.uniform(2, 8, (len(single), 1))
+    )
+    confident(
+        "a tripped generator", replace(single, delta=trip * single.delta / events.clean.delta)
+    )
+    shuffled = replace(network.lines, z_pu=rng.permutation(network.lines.z_pu))
+    confident(
+        "the wrong network (impedances shuffled)",
+        single,
+        events.truth.line,
+        replace(network, lines=shuffled),
+    )
+    opened = simulated(folder, seed=305, operating_points={"count": 40, "outage_share": 1}, **keys)[
+        1
+    ]
+    confident("an open line that it is not told of", opened.measured, opened.truth.line)
+    keys["faults"]["bus_fault_share"] = 1
+    at_bus = simulated(folder, seed=306, **keys)[1]
+    confident("a bus fault", at_bus.measured)
+    named = faultloc.make_locator("robust", network, sensors).locate(at_bus.measured).bus
+    report(
+        "a bus fault: reported at or next to that bus, %", 100 * (named == at_bus.truth.bus).mean()
+    )

@@ -1,0 +1,372 @@
+"""Every kind of element is right against pandapower's own model of it, or refused by name."""
+
+import copy
+import json
+import sys
+
+import numpy as np
+import pandapower as pp
+import pytest
+import scipy.io
+from hypothesis import given
+from hypothesis import strategies as st
+
+import faultloc
+from conftest import write_yaml
+from faultloc import InputError
+from faultloc.grid.network import network_from_json, network_to_json
+from faultloc.grid.read_matpower import read_matpower
+from faultloc.grid.sensors import find_sensors
+from faultloc.simulate.phasors import simulate_faults
+from faultloc.simulate.short_circuit import OperatingPoint
+from helpers import line_faults, worst_error
+
+pytestmark = pytest.mark.filterwarnings("ignore")
+
+
+@pytest.fixture(scope="module")
+def awkward():
+    """50 Hz, three voltage levels, odd names and indices, and one of everything."""
+    net = pp.create_empty_network(f_hz=50, sn_mva=37)
+    names = {
+        40: "North",
+        7: "Mill Hill",
+        300: "Süd",
+        11: "East",
+        12: "East B",
+        5: "Cap",
+        90: "Town",
+        91: "Farm",
+        92: "Works",
+        93: "Tert",
+        60: "Dead",
+    }
+    for index, name in names.items():
+        pp.create_bus(
+            net,
+            {90: 110, 91: 110, 92: 110, 93: 20}.get(index, 380),
+            name,
+            index,
+            in_service=index != 60,
+        )
+    pp.create_ext_grid(net, 40, 1.02, s_sc_max_mva=9000, rx_max=0.1)
+    pp.create_gen(net, 300, 150, 1.01, sn_mva=400, xdss_pu=0.2, rdss_ohm=1.0, vn_kv=380)
+
+    def line(near, far, km, x=0.3, **more):
+        return pp.create_line_from_parameters(net, near, far, km, 0.03, x, 0, 1, **more)
+
+    line(40, 7, 60, parallel=2)
+    line(7, 300, 80)
+    line(300, 11, 50)
+    line(12, 5, 90)
+    line(5, 40, 1, x=-8)  # a series capacitor
+    line(90, 91, 20)
+    line(91, 92, 15)
+    line(92, 90, 30)
+    line(40, 300, 100, in_service=False)
+    line(7, 60, 10)
+    pp.create_switch(net, 11, line(7, 11, 70), "l", closed=False)
+    pp.create_switch(net, 11, 12, "b")
+    pp.create_switch(net, 7, 12, "b", closed=False)
+    tap = {
+        "tap_side": "hv",
+        "tap_neutral": 0,
+        "tap_pos": 2,
+        "tap_step_percent": 1.5,
+        "tap_changer_type": "Ratio",
+    }
+    pp.create_transformer_from_parameters(
+        net, 7, 90, 200, 380, 115, 0.3, 12, 60, 0.1, shift_degree=4, vector_group="YNyn", **tap
+    )
+    pp.create_transformer3w_from_parameters(
+        net,
+        11,
+        92,
+        93,
+        380,
+        110,
+        20,
+        200,
+        200,
+        60,
+        12,
+        8,
+        10,
+        0.3,
+        0.3,
+        0.3,
+        40,
+        0.1,
+        0,
+        150,
+        vector_group="YNynd",
+        **tap,
+    )
+    pp.create_impedance(net, 40, 12, 0.01, 0.2, 100)
+    for bus, p_mw in ((91, 60), (92, 50), (93, 10), (12, 120)):
+        pp.create_load(net, bus, p_mw, p_mw / 4, scaling=0.9)
+    pp.create_load(net, 90, 999, in_service=False)
+    pp.create_shunt(net, 91, -20, 0.1, vn_kv=115, step=2, max_step=2)
+    pp.create_sgen(net, 91, 25, 3)
+    pp.create_storage(net, 92, 4, 10)
+    pp.create_ward(net, 7, 5, 1, 6, 2)
+    return net
+
+
+def _load(net, folder, suffix=".json"):
+    path = folder / f"net{suffix}"
+    (pp.to_json if suffix == ".json" else pp.to_excel)(net, str(path))
+    return faultloc.load_network(path)
+
+
+def _flows(net, ends):
+    voltage = net.res_bus.vm_pu * np.exp(1j * np.radians(net.res_bus.va_degree)) * net.bus.vn_kv
+    return np.array(
+        [
+            np.conj(
+                complex(*net.res_line.loc[row, [f"p_{end}_mw", f"q_{end}_mvar"]])
+                / voltage[net.line.at[row, f"{end}_bus"]]
+            )
+            * 1e3
+            / np.sqrt(3)
+            for row, end in ends
+        ]
+    )
+
+
+def _faulted_by_power_flow(net, row, x, r_ohm):
+    """Freeze the sources, loads and infeeds as faultloc says it does, then solve with the fault."""
+    net = copy.deepcopy(net)
+    old = net.line.loc[row]
+    middle = pp.create_bus(net, net.bus.vn_kv[old.from_bus])
+    pp.create_line_from_parameters(
+        net, middle, old.to_bus, old.length_km * (1 - x), 0.03, 0.3, 0, 1
+    )
+    net.line.loc[row, ["to_bus", "length_km"]] = middle, old.length_km * x
+    pp.runpp(net, trafo_model="pi", tolerance_mva=1e-10, numba=False)
+    before, vm = copy.deepcopy(net), net.res_bus.vm_pu
+    voltage = vm * np.exp(1j * np.radians(net.res_bus.va_degree))
+    for bus, result, z in (
+        (40, net.res_ext_grid, (0.1 + 1j) / abs(0.1 + 1j) * 100 / 9000),
+        (300, net.res_gen, 100 / 380**2 + 0.05j),
+    ):
+        emf = voltage[bus] + z * np.conj(
+            complex(result.p_mw[0], result.q_mvar[0]) / 100 / voltage[bus]
+        )
+        inner = pp.create_bus(net, 380)
+        pp.create_impedance(net, inner, bus, z.real, z.imag, 100)
+        pp.create_ext_grid(net, inner, abs(emf), np.angle(emf, deg=True))
+    net.ext_grid.loc[0, "in_service"] = net.gen["in_service"] = False
+    for bus, p_mw, q_mvar in [
+        *zip(net.load.bus, net.res_load.p_mw, net.res_load.q_mvar, strict=True),
+        (7, 5, 1),
+    ]:
+        pp.create_shunt(net, bus, q_mvar / vm[bus] ** 2, p_mw / vm[bus] ** 2)
+    net.load["in_service"], net.ward[["ps_mw", "qs_mvar"]] = False, 0.0
+    pp.create_shunt(net, middle, 0, net.bus.vn_kv[middle] ** 2 / r_ohm)
+    for _ in range(12):  # the infeeds hold their current, so their power follows the voltage
+        pp.runpp(
+            net,
+            trafo_model="pi",
+            tolerance_mva=1e-10,
+            numba=False,
+            init="results" if _ else "dc",
+            max_iteration=50,
+        )
+        ratio = net.res_bus.vm_pu * np.exp(1j * np.radians(net.res_bus.va_degree)) / voltage
+        for table, bus, s_mva in (("sgen", 91, 25 + 3j), ("storage", 92, 4)):
+            net[table][["p_mw", "q_mvar"]] = (s_mva * ratio[bus]).real, (s_mva * ratio[bus]).imag
+    return before, net
+
+
+SENSORS = {
+    "Mill Hill-Süd": (1, "from"),
+    "East-Süd": (2, "to"),
+    "Cap-East B": (3, "to"),
+    "Town-Farm": (5, "from"),
+    "Town-Works": (7, "to"),
+}
+
+
+@pytest.mark.parametrize(("name", "row"), [("Mill Hill-Süd", 1), ("Farm-Works", 6)])
+def test_an_awkward_network_equals_an_independent_solve(awkward, tmp_path, name, row):
+    network = _load(awkward, tmp_path)
+    sensors, line = find_sensors(network, list(SENSORS)), list(network.lines.name).index(name)
+    ours = simulate_faults(
+        OperatingPoint(network, sensors, network.terminals), line_faults(line, 0.35, 80)
+    )
+    before, during = (
+        _flows(net, SENSORS.values()) for net in _faulted_by_power_flow(awkward, row, 0.35, 80)
+    )
+    assert worst_error(ours.pre[0], before) < 1e-7
+    assert worst_error(ours.delta[0], during - before) < 1e-7
+    said = faultloc.make_locator("robust", network, sensors).locate(ours)
+    assert (said.line[0], said.x[0]) == (line, pytest.approx(0.35, abs=1e-6))
+
+
+def test_names_of_parallel_open_and_lumped_lines(awkward, tmp_path):
+    network = _load(awkward, tmp_path)
+    live = set(network.lines.name[network.live_lines])
+    assert {"North-Mill Hill#1", "North-Mill Hill#2", "Mill Hill-East"} <= live
+    assert not {"North-Süd", "Cap-North"} & live
+    assert network.frequency_hz == 50
+    with pytest.raises(InputError, match="parallel circuits"):
+        find_sensors(network, ["north-mill hill"])
+    assert network_to_json(network_from_json(network_to_json(network))) == network_to_json(network)
+
+
+def test_a_phase_shift_turns_the_negative_sequence_the_other_way(awkward, tmp_path):
+    network = _load(awkward, tmp_path)
+    sensors = find_sensors(network, ["VTert", "VWorks"])
+    readings = simulate_faults(
+        OperatingPoint(network, sensors, network.terminals), line_faults(2, 0.5, 1, "SLG"), True
+    )
+    turns = [
+        np.angle(each[0, 0] / each[0, 1], deg=True) for each in (readings.delta, readings.negative)
+    ]
+    assert turns == pytest.approx([-150, 150], abs=5)
+
+
+def test_excel_reads_like_json(awkward, tmp_path):
+    first, second = (_load(awkward, tmp_path, suffix) for suffix in (".json", ".xlsx"))
+    assert first.lines.name.tolist() == second.lines.name.tolist()
+    assert first.buses.voltage_pu == pytest.approx(second.buses.voltage_pu, abs=1e-9)
+
+
+@pytest.mark.parametrize(
+    ("add", "named"),
+    [
+        (lambda net: pp.create_motor(net, 91, 1, 0.9), "motor 0"),
+        (lambda net: pp.create_dcline(net, 40, 7, 10, 0, 0, 1, 1), "dcline 0"),
+        (lambda net: pp.create_xward(net, 7, 1, 1, 1, 1, 1, 1, 1), "xward 0"),
+        (lambda net: pp.create_load(net, 91, 1, const_z_p_percent=50), "load 5 depends on voltage"),
+        (lambda net: pp.create_impedance(net, 40, 7, 0.1, 0.1, 100, rtf_pu=0.2), "impedance 1"),
+        (lambda net: pp.create_load(net, 91, 1e5), "does not converge"),
+    ],
+)
+def test_what_cannot_be_modelled_is_refused_by_name(awkward, tmp_path, add, named):
+    net = copy.deepcopy(awkward)
+    add(net)
+    with pytest.raises(InputError, match=named):
+        _load(net, tmp_path)
+
+
+def test_a_network_file_cannot_import_a_module(awkward, tmp_path, monkeypatch):
+    (tmp_path / "planted.py").write_text("class Thing: pass")
+    monkeypatch.syspath_prepend(tmp_path)
+    document = json.loads(pp.to_json(awkward))
+    document["_object"]["extra"] = {"_module": "planted", "_class": "Thing", "_object": "{}"}
+    (tmp_path / "net.json").write_text(json.dumps(document))
+    assert len(faultloc.load_network(tmp_path / "net.json").lines) == 11
+    assert "planted" not in sys.modules
+    (tmp_path / "net.p").write_bytes(b"")
+    with pytest.raises(InputError, match="pickles"):
+        faultloc.load_network(tmp_path / "net.p")
+
+
+CASE = {
+    "bus": [
+        [10, 3, 0, 0, 0, 0, 1, 1, 0, 220],
+        [20, 2, 0, 0, 0, 0, 1, 1, 0, 220],
+        [35, 1, 90, 30, 0, 19, 1, 1, 0, 220],
+        [4, 1, 40, 5, 0, 0, 1, 1, 0, 110],
+    ],
+    "gen": [[10, 0, 0, 99, -99, 1.03, 50, 1, 300], [20, 60, 0, 99, -99, 1.01, 50, 1, 100]],
+    "branch": [
+        [10, 20, 0.01, 0.05, 0, 0, 0, 0, 0, 0, 1],
+        [20, 35, 0.01, 0.06, 0, 0, 0, 0, 0, 0, 1],
+        [35, 10, 0.02, 0.08, 0, 0, 0, 0, 0, 0, 1],
+        [35, 4, 0.001, 0.04, 0.01, 0, 0, 0, 0.97, 3, 1],
+    ],
+}
+CASE_TEXT = "function mpc = small\nmpc.baseMVA = 50; % base\n" + "".join(
+    f"mpc.{name} = [ {'; '.join(', '.join(map(str, row)) for row in rows)} ];\n"
+    for name, rows in CASE.items()
+)
+
+
+@pytest.mark.parametrize("suffix", [".m", ".mat"])
+def test_a_matpower_case_balances_its_own_equations(tmp_path, suffix):
+    path = tmp_path / f"small{suffix}"
+    path.write_text(CASE_TEXT) if suffix == ".m" else scipy.io.savemat(
+        path, {"mpc": CASE | {"baseMVA": 50}}
+    )
+    network = faultloc.load_network(path)
+    voltage = dict(zip(map(int, network.buses.name), network.buses.voltage_pu, strict=True))
+    leaving = dict.fromkeys(voltage, 0j)
+    for near, far, r, x, b, *_, ratio, shift, _ in CASE["branch"]:
+        tap, y = (ratio or 1) * np.exp(1j * np.radians(shift)), 1 / complex(r, x)
+        leaving[near] += ((y + 0.5j * b) * voltage[near] / tap - y * voltage[far]) / tap.conjugate()
+        leaving[far] += (y + 0.5j * b) * voltage[far] - y * voltage[near] / tap
+    drawn = {bus: -50 * voltage[bus] * leaving[bus].conjugate() for bus in voltage}
+    assert (drawn[4], drawn[35], drawn[20].real) == pytest.approx(
+        (40 + 5j, 90 + 30j - 19j * abs(voltage[35]) ** 2, -60)
+    )
+    assert np.isnan(network.lines.length_km).all()
+    assert any("60 Hz" in each for each in network.assumptions)
+
+
+def test_a_matpower_case_that_computes_is_refused(tmp_path):
+    (tmp_path / "case.m").write_text(CASE_TEXT + "mpc.branch(:, 3) = mpc.branch(:, 3) / 16;\n")
+    with pytest.raises(InputError, match=r"code changes mpc\.branch"):
+        faultloc.load_network(tmp_path / "case.m")
+
+
+@given(
+    st.integers(0, len(CASE_TEXT)),
+    st.integers(0, 8),
+    st.text("0123456789.,;[]%=-e \nx", max_size=6),
+)
+def test_a_damaged_matpower_case_is_read_or_refused(tmp_path, at, cut, text):
+    (tmp_path / "case.m").write_text(CASE_TEXT[:at] + text + CASE_TEXT[at + cut :])
+    try:
+        assert read_matpower(tmp_path / "case.m").buses
+    except InputError as error:
+        assert "case.m" in str(error)
+
+
+def test_a_yaml_file_adds_data_and_the_cache_follows_its_case(tmp_path):
+    (tmp_path / "small.m").write_text(CASE_TEXT)
+    keys = {
+        "frequency_hz": 50,
+        "lines": {"20-10": {"length_km": 42}},
+        "machines": {20: {"xdss_pu": 0.3, "base_mva": 150}},
+    }
+    path = write_yaml(tmp_path / "net.yaml", case="small.m", **keys)
+    network = faultloc.load_network(path)
+    assert (network.frequency_hz, network.lines.length_km[0], network.machines.z_pu[1].imag) == (
+        50,
+        42,
+        pytest.approx(0.2),
+    )
+    (tmp_path / "small.m").write_text(CASE_TEXT.replace("0.05", "0.07"))
+    assert faultloc.load_network(path).lines.z_pu[0].imag == pytest.approx(0.14)
+    with pytest.raises(
+        InputError, match=r"line 3, machines\.21: the case has no machine at bus 21"
+    ):
+        faultloc.load_network(write_yaml(path, case="small.m", machines={21: {"xdss_pu": 0.3}}))
+
+
+def test_a_damaged_cache_is_made_again(tmp_path, monkeypatch):
+    monkeypatch.setenv("FAULTLOC_CACHE", str(tmp_path / "cache"))
+    (tmp_path / "small.m").write_text(CASE_TEXT)
+    first = network_to_json(faultloc.load_network(tmp_path / "small.m"))
+    [entry] = (tmp_path / "cache").iterdir()
+    entry.write_text(entry.read_text().replace("220.0", "221.0"))
+    assert network_to_json(faultloc.load_network(tmp_path / "small.m")) == first
+
+
+@pytest.mark.parametrize("case", ["ieee118", "case300"])
+def test_noise_free_faults_on_larger_networks_are_exact_or_unsure(simulate, case):
+    from conftest import all_events
+
+    network = faultloc.load_network(case)
+    names = network.lines.name[network.live_lines][::3].tolist()
+    events = all_events(simulate(network=case, placement=names, faults={"count": 170}))
+    said = faultloc.make_locator("robust", network, find_sensors(network, names)).locate(
+        events.clean
+    )
+    located = said.status == faultloc.Status.LOCATED
+    assert located.mean() > 0.6
+    assert (said.line == events.truth.line)[located].all()
+    assert abs(said.x - events.truth.x)[located].max() < 5e-4
