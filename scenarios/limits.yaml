@@ -22,6 +22,7 @@ conditions:
   5 gross: {noise: *usual, outliers: {kind: gross, count: 5}}
   6 gross: {noise: *usual, outliers: {kind: gross, count: 6}}
   5 components: {noise: *usual, outliers: {kind: gross, per: component, count: 5}}
+  2 mild: {noise: *usual, outliers: {kind: gross, count: 2, size: {uniform: [0.01, 0.05]}}}
   2 dropout: {noise: *usual, outliers: {kind: dropout, count: 2}}
   2 missing: {noise: *usual, outliers: {kind: dropout, reads: missing, count: 2}}
   2 polarity: {noise: *usual, outliers: {kind: polarity, count: 2}}

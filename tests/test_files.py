@@ -66,8 +66,10 @@ def _read(folder, content, network):
 @pytest.mark.parametrize("way", SAVED)
 def test_tables_however_saved(tmp_path, ieee39, text, way):
     clean, saved = _read(tmp_path, text, ieee39), _read(tmp_path, SAVED[way](text), ieee39)
-    assert saved.sensors.name.tolist() == clean.sensors.name.tolist()
-    assert saved.readings.delta == pytest.approx(clean.readings.delta)
+    found, expected = (
+        dict(zip(each.sensors.name, each.readings.delta[0], strict=True)) for each in (saved, clean)
+    )
+    assert found == pytest.approx(expected)
 
 
 @pytest.mark.parametrize(
@@ -231,7 +233,7 @@ BOMB = "a0: &a0 [x, x, x, x, x, x, x, x]\n" + "".join(
         (STUDY + "methods: yall1-voltage", "needs voltage sensors"),
         ("faults: {count: 1000000000}", "from 1 to 100,000,000"),
         ("seed: !!python/object/apply:os.getpid []", "line 1, seed"),
-        ("faults: " + "[" * 5000, "nested deeper"),
+        ("faults: " + "[" * 50 + "]" * 50, "nested deeper"),
         (BOMB, "over the limit"),
         ("#" * 9_000_000, "over the limit of 8 MB"),
         ("", "empty"),

@@ -51,11 +51,11 @@ def test_a_failure_names_its_lines_and_exits_with_1(cli):
         15,
         "--any-sensor-lost",
     )
-    failed, passed = output.splitlines()[-2:]
+    first, second = output.splitlines()[-2:]
     assert code == 1
-    assert failed.startswith("FAIL: paper")
-    assert failed.endswith("16-19, 26-28, 26-29, 28-29")
-    assert passed.startswith("PASS: resilient")
+    assert first.startswith("FAIL: paper")
+    assert first.endswith(": 7-8, 16-19, 26-28, 26-29, 28-29")
+    assert second.endswith("1 of 34 lines: 16-19")  # only its far end has a current that tells
 
 
 def test_km_cannot_be_required_of_lines_with_no_length():

@@ -100,9 +100,9 @@ def test_voltage_methods_place_a_fault_between_two_of_their_sensors(point, paper
 
 
 def test_the_paper_command_makes_96_cells_and_the_figures(cli, tmp_path):
-    code, output, _ = cli("paper", "-o", tmp_path, "--runs", 20)
+    code, output, _ = cli("paper", "-o", tmp_path, "--runs", 50)
     rows = [row.split(",") for row in (tmp_path / "table1.csv").read_text().splitlines()[1:]]
     assert (code, len(rows), rows[0][:5]) == (0, 96, ["L4-5", "TPG", "0.1", "0.1", "0.1053"])
-    assert max(float(row[5]) for row in rows) < 0.6
+    assert max(float(row[5]) for row in rows) < 0.5
     assert len(list(tmp_path.glob("figure*.png"))) == 4
     assert "robust" in output

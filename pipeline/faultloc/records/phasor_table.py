@@ -32,7 +32,8 @@ def read_phasor_table(table: Table, network: Network) -> Recorded:
         )
     cells = (_states(table), event_of, sensor_of)
     row_of = np.full((4, len(events), len(sensors)), -1)
-    row_of[tuple(index[::-1] for index in cells)] = np.arange(len(table.rows))[::-1]
+    filled, first_rows = np.unique(np.ravel_multi_index(cells, row_of.shape), return_index=True)
+    row_of.flat[filled] = first_rows
     raise_all(
         [
             f"{table.place(row)}: sensor {sensors.name[sensor_of[row]]} has this state in row "

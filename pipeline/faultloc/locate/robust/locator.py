@@ -48,7 +48,7 @@ class RobustLocator:
         if not len(readings):
             return Estimates.blank(0, count)
         observed = observe(readings, self._sensors, self._settings.accuracy)
-        guesses = shortlist(self._sites, observed, self._places, margin=CAP * (2.5 + count / 24))
+        guesses = shortlist(self._sites, observed, self._places, margin=CAP * (1.9 + count / 24))
         if count <= MOST_SENSORS:
             return self._answer(observed, guesses, tuple(range(count)))
         return Estimates.join(

@@ -50,7 +50,9 @@ def observe(readings: Readings, sensors: Sensors, accuracy: Accuracy) -> Observe
     loose = (
         2 * relative + 1e-3 * power + 4e-5 * typical + np.minimum(4 * background, 0.01 * typical)
     )
-    any_size = 1 / (2 * np.pi * LOG_RANGE * (power + 1e-4 * typical))
+    # A bad reading is never known more sharply than the noise, or small ones would all look bad.
+    largest += 25 * background
+    any_size = 1 / (2 * np.pi * LOG_RANGE * (power + 1e-4 * typical + 4 * background))
     gross = np.exp(-2 * power / largest) * 2 / (np.pi * largest)
     arrays = (y, present, relative, background, loose, np.log((any_size + gross) / 2))
     return Observed(*map(np.ascontiguousarray, arrays))

@@ -11,6 +11,7 @@ from faultloc.locate.robust import priors
 from faultloc.locate.robust.observed import Observed
 
 _FACTORS = (0.01, 0.1, 0.5, 1.0, 2.0, 4.0, 8.0)
+_BACKGROUNDS = (0.0, 0.001, 0.01, 0.1, 0.4, 1.0, 2.0, 5.0, 10.0)
 _ROUNDS = 3
 
 
@@ -21,7 +22,7 @@ def chaos_evidence(observed: Observed) -> Floats:
 def no_fault_evidence(observed: Observed, set_priors: Floats) -> tuple[Floats, Bools]:
     """The log evidence that readings are background noise, and the sensors that must be bad."""
     present = observed.present
-    background = np.array([0, 0.4, 1, 2, 5, 10])[:, None, None] ** 2 * observed.background
+    background = np.array(_BACKGROUNDS)[:, None, None] ** 2 * observed.background
     variance = observed.relative + background
     log_good = (-(abs(observed.y) ** 2) / variance - np.log(np.pi * variance)) * present
     log_bad = np.where(present, observed.log_bad, -1e30)

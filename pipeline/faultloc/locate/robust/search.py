@@ -13,7 +13,8 @@ from faultloc.locate.robust.tableau import COLUMNS, fit, inner_products, toggle
 MOST_SENSORS = 40  # a set of sensors is the bits of one integer
 _MOST_EXPANSIONS = 12
 _NEAR = 4.5  # in log evidence: how far behind a set may be and still have its neighbours tried
-_HOPELESS = 22.0
+_HOPELESS = 15.0
+_STEPS_AHEAD = 2
 
 # The columns of `Work.found`, which has one row a hypothesis.
 EVIDENCE, MODE, CENTRE, SIGMA, FACTOR, EXPANDED = range(6)
@@ -66,7 +67,7 @@ def search(
     state, base = present, 0.0  # every sensor starts outside the fit, as if bad
     for sensor in range(sensors):
         base += log_bad[sensor] * (present >> sensor & 1)
-    end, best, target = first_row, first_row, start
+    end, best, origin, target = first_row, first_row, first_row, start
     for expansion in range(_MOST_EXPANSIONS):
         for sensor in range(sensors):
             if (state ^ target) >> sensor & 1:
@@ -86,23 +87,33 @@ def search(
             evidence = base + set_prior[wrong]
             if sensor >= 0:
                 evidence += log_bad[sensor] if candidate > state else -log_bad[sensor]
-            _weigh(gram, stretch, total - wrong, wrong, levels, level, low, high, found, end)
+            misfit = _weigh(
+                gram, stretch, total - wrong, wrong, levels, level, low, high, found, end
+            )
             found[end, EVIDENCE] += evidence
             found[end, EXPANDED], bad[end] = sensor < 0, candidate
             best = end if found[end, EVIDENCE] > found[best, EVIDENCE] else best
             end += 1
-        chosen = -1
+            # Dropping sensors gains at most the misfit, so a level far behind needs no search.
+            reach = found[first_row, EVIDENCE] + misfit
+            if (
+                sensor < 0
+                and reach < to_beat - _NEAR
+                and (start == 0 or reach < to_beat - _HOPELESS)
+            ):
+                return end, best
+        height, chosen = found[origin, EVIDENCE], -1
         for row in range(first_row, end):
             if not found[row, EXPANDED] and (
                 chosen < 0 or found[row, EVIDENCE] > found[chosen, EVIDENCE]
             ):
                 chosen = row
         bar = max(found[best, EVIDENCE], to_beat) - _NEAR
-        if chosen == best:  # still climbing
-            bar = to_beat - _HOPELESS
+        if chosen == best:  # still climbing, and perhaps steeply
+            bar = to_beat - _HOPELESS - _STEPS_AHEAD * (found[best, EVIDENCE] - height)
         if chosen < 0 or found[chosen, EVIDENCE] < bar:
             break
-        found[chosen, EXPANDED], target = 1.0, bad[chosen]
+        found[chosen, EXPANDED], origin, target = 1.0, chosen, bad[chosen]
     return end, best
 
 
@@ -126,8 +137,11 @@ def _weigh(
     high: float,
     found: Floats,
     row: int,
-) -> None:
-    """The good readings' log likelihood, with the current and the position integrated out."""
+) -> float:
+    """Record the good readings' log likelihood, with the current and the position integrated out.
+
+    Returns how much of it is lost to their misfit, and to the factor that this called for.
+    """
     w, beyond, information, residual, volume = fit(gram, low, high)
     factor, evidence = 1.0, -1e30
     for k in range(levels.factor.shape[1]):
@@ -150,3 +164,4 @@ def _weigh(
     found[row, MODE], found[row, CENTRE], found[row, SIGMA] = w, w + beyond, sigma
     found[row, SIGMA] *= max(QUIET_FACTOR / factor, 1.0)
     found[row, FACTOR] = factor
+    return 0.5 * residual / factor**2 + 2 * good * max(factor - 1, 0.0)

@@ -32,11 +32,12 @@ def toggle(tableau: Floats, spare: Floats, sensor: int, take: bool) -> float:
         second[j] = pq * tableau[p, j] + qq * tableau[q, j]
     sign = 1.0 if take else -1.0
     for i in range(len(tableau)):
-        by_first, by_second = tableau[i, p], tableau[i, q]
+        row = tableau[i]
+        by_first, by_second = row[p], row[q]
         if by_first != 0 or by_second != 0:
             for j in range(size):
-                tableau[i, j] -= by_first * first[j] + by_second * second[j]
-            tableau[i, p], tableau[i, q] = sign * first[i], sign * second[i]
+                row[j] -= by_first * first[j] + by_second * second[j]
+            row[p], row[q] = sign * first[i], sign * second[i]
     for j in range(size):
         tableau[p, j], tableau[q, j] = sign * first[j], sign * second[j]
     tableau[p, p], tableau[p, q], tableau[q, p], tableau[q, q] = -pp, -pq, -pq, -qq

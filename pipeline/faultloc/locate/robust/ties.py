@@ -22,7 +22,7 @@ def break_ties(
     sites: Sites, site: Ints, observed: Observed, is_voltage: Bools, weighed: Weighed
 ) -> None:
     """Share out the sites' evidence anew, and move x within a blind stretch. The total is kept."""
-    contending = weighed.evidence > weighed.evidence.max(axis=1, keepdims=True) - _TIED
+    contending = weighed.evidence >= weighed.evidence.max(axis=1, keepdims=True) - _TIED
     width = weighed.x_high - weighed.x_low
     doubtful = (contending.sum(axis=1) > 1) | (contending & (width > _BLIND)).any(axis=1)
     doubtful &= (contending & (weighed.bad_chance.max(axis=2) > 0.5)).any(axis=1)
@@ -47,7 +47,7 @@ def break_ties(
     before = np.logaddexp.reduce(np.where(contending, weighed.evidence, -np.inf), axis=1)
     weighed.evidence[event, place] += np.log(likelihood.mean(axis=1))
     after = np.logaddexp.reduce(np.where(contending, weighed.evidence, -np.inf), axis=1)
-    weighed.evidence[event, place] += (before - after)[event]
+    weighed.evidence[event, place] += before[event] - after[event]
     middle = (likelihood * x).sum(axis=1) / likelihood.sum(axis=1)
     blind = width[event, place] > 3 * _BLIND
     weighed.x[event[blind], place[blind]] = middle[blind]
