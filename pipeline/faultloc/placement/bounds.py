@@ -24,7 +24,7 @@ from faultloc.locate.robust.tableau import fit
 from faultloc.locate.settings import Accuracy, Settings
 from faultloc.readings import Readings
 
-FAULT_CURRENT_A = 3500.0  # against which the sensors' noise floor is set
+FAULT_CURRENT_A = 3000.0  # against which the sensors' noise floor is set
 NOISE, MODEL_ERROR = 0, 1
 
 _RIVALS = 8

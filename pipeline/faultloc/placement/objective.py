@@ -132,8 +132,13 @@ def _sums(
 
 
 @kernel
-def cost(points: Points, chosen: Ints, importance: Floats, loss_share: float) -> float:
-    """The mean error, wrong lines included. `loss_share` of it is with the worst sensor lost."""
+def cost(
+    points: Points, chosen: Ints, importance: Floats, loss_share: float, mix_ups: Floats
+) -> float:
+    """The mean error, wrong lines included. `loss_share` of it is with the worst sensor lost.
+
+    `mix_ups` gets each point's weighted chance of being taken for another line's.
+    """
     total, cases = 0.0, len(chosen) + 1 if loss_share > 0 else 1
     odds, terms = np.zeros(cases), np.zeros((len(chosen) + 1, 6), np.complex128)
     start, step = (
@@ -145,6 +150,9 @@ def cost(points: Points, chosen: Ints, importance: Floats, loss_share: float) ->
         odds[:] = 0
         for rival in points.rivals[p]:
             _add_odds(start[rival], step[rival], h, weight, chosen, terms, odds)
+        mix_ups[p] = importance[p] * (
+            odds[0] / (1 + odds[0]) + loss_share * odds.max() / (1 + odds.max())
+        )
         whole = worst = 0.0
         for case in range(cases):
             hh, hs, ss = _sums(h, slope, weight, chosen, chosen[case - 1] if case else -1)

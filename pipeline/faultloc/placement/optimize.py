@@ -24,7 +24,7 @@ OBJECTIVES = ("resilient", "accuracy")
 _MOST_CANDIDATES = 6000
 _MARGIN = 1.1  # a real locator comes within this factor of the bound
 _LOSS_SHARE = 0.5
-_EFFORT = 1e6
+_EFFORT = 8e5
 
 
 def optimize_placement(
@@ -71,6 +71,7 @@ def optimize_placement(
     search = Search(
         points,
         candidates.bus,
+        candidates.line,
         len(fixed),
         costs or Costs(),
         _LOSS_SHARE * any_lost,

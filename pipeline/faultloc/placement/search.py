@@ -9,7 +9,7 @@ from faultloc.arrays import Floats, Ints
 from faultloc.errors import InputError
 from faultloc.placement.objective import Points, cost, errors_with_each
 
-_MOST_TRIED = 6  # additions whose full cost is worked out
+_MOST_TRIED = 5  # additions whose full cost is worked out
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -38,6 +38,7 @@ class Search:
 
     points: Points
     bus: Ints
+    line: Ints
     installed: int
     costs: Costs
     loss_share: float
@@ -51,8 +52,11 @@ class Search:
         )
 
     def value(self, chosen: list[int]) -> float:
-        error = cost(self.points, np.array(chosen, np.int64), self.importance, self.loss_share)
-        return error * self._burden(self.price(chosen))
+        return self._cost(chosen)[0] * self._burden(self.price(chosen))
+
+    def _cost(self, chosen: list[int]) -> tuple[float, Floats]:
+        mix_ups, picked = np.zeros(len(self.importance)), np.array(chosen, np.int64)
+        return cost(self.points, picked, self.importance, self.loss_share, mix_ups), mix_ups
 
     def _burden(self, price: Any) -> Any:
         return price + self.costs.channel * self.installed + 1e-9
@@ -70,8 +74,13 @@ class Search:
         bound[chosen] = np.inf
         if self.costs.budget is not None:
             bound[price + still_to_come * self.costs.channel > self.costs.budget + 1e-9] = np.inf
+        # The bound is blind to mix-ups, so the ends of the most mistaken lines are tried as well.
+        mistaken = np.argsort(-np.bincount(self.points.line, self._cost(chosen)[1]))[:2]
+        tried = np.union1d(
+            np.argsort(bound)[:_MOST_TRIED], np.flatnonzero(np.isin(self.line, mistaken))
+        )
         best = None
-        for candidate in np.argsort(bound)[:_MOST_TRIED].tolist():
+        for candidate in tried[np.argsort(bound[tried])].tolist():
             if bound[candidate] < to_beat and (value := self.value([*chosen, candidate])) < to_beat:
                 best, to_beat = candidate, value
         return best, to_beat

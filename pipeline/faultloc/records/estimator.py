@@ -81,7 +81,7 @@ def estimate(streams: list[Stream], nominal_hz: float) -> Estimate:
     phases = np.full((2, len(streams), 3), np.nan, complex)
     for i, change in changes.items():
         stream, window = streams[i], (first_s, min(last_s, change.time_s[-1]))
-        if cause := _flaw(stream, change.pre, (start_s, window[1]), cycle_s):
+        if cause := _flaw(stream, change.pre, (pre_window[0], window[1]), cycle_s):
             distrusted[i] = cause
             continue
         delta = fitting.fit_transient(change.time_s, change.values_pu, frequency_hz, window, True)[

@@ -26,6 +26,7 @@ class Stroke:
     width: float = 2.5
     dashed: bool = False
     tip: str = ""
+    halo: bool = False
 
 
 @dataclass(frozen=True)
@@ -37,6 +38,7 @@ class Mark:
     low: float
     high: float
     label: str
+    ends: tuple[str, str]
 
 
 @dataclass
@@ -89,8 +91,8 @@ def draw(
         for n in network.buses.name[shown]
     ]
     half_widths = [max(13.0, 4.2 * len(label) + 5) if labelled else 2.0 for label in labels]
-    gap = 2 * max(half_widths) + 44 if labelled else 4.0
-    width = max(700.0, 1.9 * gap * np.sqrt(len(shown))) if labelled else 1400.0
+    gap = 2 * max(half_widths) + (64 if len(shown) < 70 else 50) if labelled else 4.0
+    width = max(700.0, 1.75 * gap * np.sqrt(len(shown))) if labelled else 1400.0
     size = (width, 0.72 * width)
     corner = np.array([_MARGIN + max(half_widths), _MARGIN])
     xy = dict(
@@ -145,7 +147,11 @@ def draw(
         elif line in routes:
             here, there = routes[line][::-1] if at_to_bus else routes[line]
             way = (there - here) / (np.hypot(*(there - here)) + 1e-9)
-            reach = 10 + 13 + (half_width[bus] - 13) * abs(way[0]) if labelled else 4
+            reach = (
+                24 + 4 * (name in suspects) + (half_width[bus] - 13) * abs(way[0])
+                if labelled
+                else 4
+            )
             diagram.meters.append(
                 meter | {"at": here + way * reach, "angle": np.degrees(np.arctan2(way[1], way[0]))}
             )
@@ -194,4 +200,4 @@ def _fault(
     taken = np.array([each["at"] for each in (*diagram.buses, *diagram.meters)] + [at])
     room = (abs(spots[:, None] - taken) - half - (half_width, 13)).max(axis=2).min(axis=1)
     spot = spots[np.minimum(room, 12).argmax()]
-    return {"at": at, "low": low, "high": high, "label": mark.label, "spot": spot, "half": half[0]}
+    return {"at": at, "low": low, "high": high, "mark": mark, "spot": spot, "half": half[0]}

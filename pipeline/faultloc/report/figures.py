@@ -255,7 +255,8 @@ def readings_against_fit(
 ) -> str:
     """How far each reading is from what the located fault should give."""
     misfit = 100 * abs(measured - expected) / np.maximum(abs(expected), 1e-30)
-    shown = np.sort(np.argsort(-np.nan_to_num(abs(measured - expected), nan=-1))[:_MOST_LINES])
+    shown = np.sort(np.argsort(-abs(measured - expected))[:_MOST_LINES])
+    shown = shown[np.isfinite(misfit[shown])]
     with new_figure(10, 3.2) as figure:
         ax = figure.subplots()
         for suspect, label, look in (

@@ -1,5 +1,7 @@
 """The reports of `score`, `placement check` and `event`."""
 
+from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -32,7 +34,8 @@ def _error_diagram(
     sensors: Sensors,
     errors: dict[str, float | None],
     no_figure: str,
-    critical: list[str],
+    critical: Sequence[str] = (),
+    failing: Sequence[str] = (),
 ) -> Diagram:
     strokes = {
         names_of(network).line(name): error_stroke(
@@ -40,6 +43,8 @@ def _error_diagram(
         )
         for name, error in errors.items()
     }
+    for line in names_of(network).lines(failing):
+        strokes[line] = replace(strokes[line], halo=True)
     diagram = draw(network, sensors, strokes, critical)
     diagram.legend, diagram.suspect_label = (
         error_legend(no_figure),
@@ -80,7 +85,7 @@ def write_score_page(path: Path, network: Network, sensors: Sensors, scores: lis
             Section(
                 "Mean error of each line",
                 f"{method}, in its hardest condition: {worst['condition']}.",
-                _error_diagram(network, sensors, by_line[worst["condition"]], "never found", []),
+                _error_diagram(network, sensors, by_line[worst["condition"]], "never found"),
             ),
             Section("Methods compared", picture=figures.score_overview(scores)),
             Section(
@@ -125,6 +130,7 @@ def write_placement_page(path: Path, network: Network, checks: list[Json]) -> No
             shown,
             "blind or mistakable",
             check["critical_sensors"],
+            check["failing_lines"],
         )
         text = f"{len(check['sensors'])} sensors. Lines show the least mean error under noise."
         diagrams.append(
@@ -211,7 +217,8 @@ def _event_sections(
         strokes[line] = best
         where = f"{x:.1%}" if answer.distance_km is None else f"{answer.distance_km:.1f} km"
         low, high = (x if end is None else end for end in (answer.x_low, answer.x_high))
-        mark = Mark(line, x, low, high, f"{where} from {answer.from_bus}")
+        ends = (network.lines.from_name[line], network.lines.to_name[line])
+        mark = Mark(line, x, low, high, f"{where} from {answer.from_bus}", ends)
         measured = recorded.readings.delta[event] / sensors.base
         signature = signatures.at(np.array([line]), np.array([x]))[0]
         expected = expected_readings(measured, signature, np.isin(sensors.name, answer.bad_sensors))
