@@ -12,6 +12,7 @@ __all__ = ["datasets", "events", "main", "placements", "studies"]
 
 
 def main() -> None:
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # on small matrices, threads only wait
     handler = logging.StreamHandler()
     handler.setFormatter(logging.Formatter("faultloc: %(message)s"))
     log = logging.getLogger("faultloc")

@@ -23,7 +23,7 @@ OBJECTIVES = ("resilient", "accuracy")
 
 _MOST_CANDIDATES = 6000
 _MARGIN = 1.1  # a real locator comes within this factor of the bound
-_LOSS_SHARE = 0.5
+_LOSS_SHARE = 0.25
 _EFFORT = 8e5
 
 

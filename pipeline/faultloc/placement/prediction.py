@@ -77,14 +77,14 @@ def _prediction(
 
 
 def _confusing(bounds: LineBounds, network: Network) -> Bools:
-    """Shape (points, sensor lost, rivals). Lines may be alike near a bus that they share."""
+    """Shape (points, sensor lost, rivals). Near a bus, to be like the bus itself is no mix-up."""
     lines, x = network.lines, bounds.x[:, None]
     own_end = np.where(x < 0.5, lines.from_bus[bounds.line], lines.to_bus[bounds.line])
     rival_end = np.where(
         bounds.rival_x < 0.5, lines.from_bus[bounds.rival], lines.to_bus[bounds.rival]
     )
     both_near = (np.minimum(x, 1 - x) < _NEAR_BUS) & (
-        np.minimum(bounds.rival_x, 1 - bounds.rival_x) < _NEAR_BUS
+        np.minimum(bounds.rival_x, 1 - bounds.rival_x) < 1e-3
     )
     return (bounds.distance[NOISE] < _TOLD_APART) & ~(both_near & (own_end == rival_end))[:, None]
 

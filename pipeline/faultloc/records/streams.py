@@ -50,7 +50,9 @@ class Stream:
         )  # no spikes
         level = np.linalg.norm(values[:, : max(len(time_s) // 20, 2)], axis=0).mean()
         quiet = np.median(change[time_s < time_s[0] + cycle_s / 4])
-        if lasting.max() < max(5 * quiet, 0.06 * level, 1e-4 * self.base):
+        half_cycle = int(np.clip(cycle_s / 2 / self.spacing_s, 1, len(change)))
+        sustained = np.convolve(change, np.ones(half_cycle) / half_cycle, "valid").max()
+        if sustained < max(5 * quiet, 4 * np.quantile(change, 0.1), 0.06 * level, 1e-4 * self.base):
             return None
         coarse_s = time_s[(lasting > max(lasting.max() / 4, 4 * quiet)).argmax()]
         return self._traced_back(coarse_s, cycle_s, lasting.max()), lasting.max() / self.base

@@ -4,6 +4,8 @@ The main weighing takes a bad reading as unrelated to the fault. Often it is the
 plus an error, so where the good sensors cannot tell sites apart, it leans towards the right one.
 """
 
+from typing import Any
+
 import numpy as np
 
 from faultloc.arrays import Bools, Ints
@@ -14,8 +16,10 @@ from faultloc.locate.robust.weigh import Weighed
 _TIED = 5.0  # in log evidence
 _BLIND = 0.25  # of the line
 _POINTS = np.linspace(0.025, 0.975, 20)
-_RELATED = 0.7  # the share of bad readings that are the true one plus an error
-_ERROR_SIZE = 0.65  # its RMS size, as a share of the largest true reading
+# Bad readings that are the true one plus an error: its RMS size, as a share of the largest true
+# reading, and how many of them are like that.
+_RELATED = {0.65: 0.6, 0.05: 0.1}
+_MOST_SAY = 4.0  # in log evidence, for one bad reading
 
 
 def break_ties(
@@ -37,11 +41,11 @@ def break_ties(
     expected = h * (np.vecdot(h * weight, y) / (np.vecdot(h * weight, h) + 1e-300))[..., None]
     power = abs(expected) ** 2 * observed.present[event, None]
     largest = [(power * kind).max(axis=2, keepdims=True) for kind in (is_voltage, ~is_voltage)]
-    variance = _ERROR_SIZE**2 * np.where(is_voltage, *largest) + 1e-30
-    log_related = -(abs(y - expected) ** 2) / variance - np.log(np.pi * variance)
-    ratio = (
-        1 - _RELATED + _RELATED * np.exp(np.minimum(log_related - observed.log_bad[event, None], 2))
-    )
+    ratio: Any = 1 - sum(_RELATED.values())
+    for size, share in _RELATED.items():
+        variance = size**2 * np.where(is_voltage, *largest) + 1e-30
+        log_related = -(abs(y - expected) ** 2) / variance - np.log(np.pi * variance)
+        ratio += share * np.exp(np.minimum(log_related - observed.log_bad[event, None], _MOST_SAY))
     likelihood = (1 - bad + bad * ratio).prod(axis=2)
 
     before = np.logaddexp.reduce(np.where(contending, weighed.evidence, -np.inf), axis=1)
