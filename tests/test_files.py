@@ -3,6 +3,7 @@
 import csv
 import io
 import math
+import re
 
 import openpyxl
 import pytest
@@ -14,7 +15,7 @@ import faultloc
 from conftest import EXAMPLES
 from faultloc import InputError
 from faultloc.event.locating import read_recorded
-from faultloc.files.numbers import to_number
+from faultloc.files.numbers import decimal_marks, to_number
 from faultloc.files.yaml_tree import parse_tree
 from faultloc.study.plan import load_plan
 
@@ -52,6 +53,7 @@ SAVED = {
     "reordered, extra": lambda text: _rewritten(
         text, lambda i, row: ["ok" if i else "comment", *row[::-1]]
     ),
+    "exponents": lambda text: re.sub(r"(?<=,)-?\d+\.\d+", lambda n: f"{float(n[0]):.9E}", text),
     "xlsx": _workbook,
 }
 
@@ -160,6 +162,10 @@ def test_numbers_survive_any_country(value, form, mark):
     text = form.format(value)
     written = text if mark == "." else text.translate(str.maketrans(".,", ",."))
     assert to_number(written, mark) == float(text.replace(",", ""))
+
+
+def test_an_exponent_proves_its_decimal_mark():
+    assert decimal_marks(["7.045E+01"]) == ({".": "7.045E+01"}, None)
 
 
 WORDS = st.text("abc123-_ .", min_size=1).map(str.strip).filter(bool)

@@ -54,7 +54,7 @@ def event(
             sep="\n",
         )
     if report:
-        from faultloc.report.pages import write_event_page
+        from faultloc.report.event_page import write_event_page
 
         write_event_page(report, loaded, recorded, answers)
         common.wrote(report)

@@ -90,7 +90,7 @@ def check(
     else:
         print(checks_summary(checks))
     if report:
-        from faultloc.report.pages import write_placement_page
+        from faultloc.report.placement_page import write_placement_page
 
         write_placement_page(report, loaded, checks)
         common.wrote(report)

@@ -111,7 +111,7 @@ def score(
     else:
         common.print_blocks(*score_tables(scores, by))
     if report:
-        from faultloc.report.pages import write_score_page
+        from faultloc.report.score_page import write_score_page
 
         write_score_page(report, header.network, header.sensors, scores)
         common.wrote(report)

@@ -10,7 +10,8 @@ _GROUPING = str.maketrans("", "", " '\u2019")
 _EITHER = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
 _NUMBER = {
     mark: re.compile(
-        rf"[+-]?((\d+|[1-9]\d{{0,2}}(\{group}\d{{3}})+)(\{mark}\d*)?|\{mark}\d+)([eE][+-]?\d+)?",
+        rf"[+-]?((\d+(\{mark}\d*)?|\{mark}\d+)([eE][+-]?\d+)?"
+        rf"|[1-9]\d{{0,2}}(\{group}\d{{3}})+(\{mark}\d*)?)",
         re.ASCII,
     )
     for mark, group in (".,", ",.")

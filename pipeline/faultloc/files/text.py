@@ -1,6 +1,7 @@
 """Bytes and text from a user's file, within a size limit."""
 
 import codecs
+import re
 import unicodedata
 import zipfile
 from pathlib import Path
@@ -106,6 +107,7 @@ def _encoding(content: bytes) -> str:
 def plain(text: str) -> str:
     """The text with ordinary hyphens and spaces, and none at its ends."""
     if not text.isascii():
+        text = re.sub("[\u00b2\u00b3\u00b9]", r"^\g<0>", text)  # or ten squared would become 102
         text = unicodedata.normalize("NFKC", text).translate(_PLAIN)
     return text.strip()
 

@@ -44,10 +44,11 @@ class Names:
     def line_end(self, name: str, what: str = "line") -> tuple[int, bool]:
         """The line, and whether the name starts from its to bus."""
         key = fold(name)
-        for spelling in _spellings(key):
+        for spelling in _spellings(key) + _spellings(fold("-".join(name.split()))):
             if spelling in self._ends:
                 return self._ends[spelling]
-        raise InputError(f"{what} {name}: {self._why_unknown(key, what)}")
+        garbled = "" if name.isascii() else " (if the name looks garbled, save the file as UTF-8)"
+        raise InputError(f"{what} {name}: {self._why_unknown(key, what)}{garbled}")
 
     def voltage_bus(self, sensor: str) -> int | None:
         """The bus that a sensor such as `V3` reads, or None if the name is not of that kind."""
