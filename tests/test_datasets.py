@@ -180,13 +180,13 @@ def _predictions(truth, names, rows):
     )
 
 
-def test_scores_are_what_the_estimates_give(varied, results):
+def test_scores_are_what_the_estimates_give(results, cli):
     data = arrays(results)
     mine = (data["truth/condition"] == 1) & (data["truth/line"] >= 0)
     right = (data["estimates/robust/line"] == data["truth/line"])[mine]
     error = 100 * abs(data["estimates/robust/x"] - data["truth/x"])[mine][right]
     km = error / 100 * data["lines/length_km"][data["truth/line"][mine][right]]
-    score = faultloc.score_results(results)[1]
+    score = json.loads(cli("score", results, "--json")[1])["scores"][1]
     keys = (
         "right_line_percent",
         "within_1_percent",

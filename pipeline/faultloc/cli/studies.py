@@ -107,7 +107,7 @@ def score(
     labelled = {file.stem if stems.count(file.stem) == 1 else str(file): file for file in files}
     header, scores = read_scores(results, labelled, split)
     if json:
-        common.print_json(scores)
+        common.print_json([{"network": header.network.name, "split": split, "scores": scores}])
     else:
         common.print_blocks(*score_tables(scores, by))
     if report:

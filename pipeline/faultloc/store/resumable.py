@@ -104,6 +104,8 @@ def resuming(path: Path, layout: Layout) -> Iterator[Writer]:
                 if not writer.done:
                     progress.unlink(missing_ok=True)
                     partial.unlink()
+                else:
+                    log.info("stopped after %d events; the same command resumes", writer.done)
                 raise
             writer.checkpoint()
             progress.unlink()

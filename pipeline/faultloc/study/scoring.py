@@ -30,7 +30,7 @@ def score_results(
     predictions: Mapping[str, str | Path] | None = None,
     split: str | None = None,
 ) -> list[dict[str, Any]]:
-    """One dict for each method and condition, with the keys that `faultloc score --json` prints.
+    """One dict for each method and condition, as in the `scores` of `faultloc score --json`.
 
     `predictions` maps a label to a table of another program's answers. With those, `results` may
     also be a dataset. `split` limits the scores to `train`, `validation` or `test`.
