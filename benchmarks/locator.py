@@ -95,7 +95,7 @@ def not_one_fault(folder: Path) -> None:
         report(f"{label}: located mid-line, %", 100 * mid_line.mean())
         if np.ndim(true_line):
             wrong = mid_line & (said.line != np.atleast_2d(true_line)).all(axis=0)
-            report(f"{label}: located mid-line on a healthy line, %", 100 * wrong.mean())
+            report(f"{label}: ... on a healthy line, %", 100 * wrong.mean())
 
     # By the compensation theorem, a second fault or a trip is a current drawn at its place.
     other = (np.arange(len(single)) + rng.integers(1, 34, len(single))) % len(single)
@@ -123,6 +123,18 @@ def not_one_fault(folder: Path) -> None:
         1
     ]
     confident("an open line that it is not told of", opened.measured, opened.truth.line)
+    one_bad = keys | {
+        "conditions": {"bad": {"noise": NOISE, "outliers": {"kind": "gross", "count": 1}}}
+    }
+    closed = simulated(folder, seed=307, **one_bad)[1]
+    for name in ("5-6", "16-17", "2-25"):
+        told = faultloc.load_network(network, [name])
+        confident(
+            f"{name} wrongly said to be open, one bad sensor",
+            closed.measured,
+            closed.truth.line,
+            told,
+        )
     keys["faults"]["bus_fault_share"] = 1
     at_bus = simulated(folder, seed=306, **keys)[1]
     confident("a bus fault", at_bus.measured)

@@ -123,6 +123,30 @@ def test_the_event_is_found_in_a_pmu_series(point, tmp_path, frames_hz, frequenc
     assert answer.timing["frequency_hz"] == pytest.approx(frequency_hz, abs=0.005)
 
 
+def test_dropouts_gaps_and_lesser_events_in_a_pmu_series(point, tmp_path):
+    readings = simulate_faults(point, line_faults(6, 0.3, 5, "LL"), negative=True)
+    header, *rows = pmu_series(
+        Wave.of(readings, point.sensors, "LL", cycles=6), point.sensors
+    ).split()
+    cells = [row.split(",")[1:] for row in rows]
+    zeros, turned = (
+        ["0"] * 48,
+        [str(float(c) + 20 * (i % 2) * (i % 4 - 2)) for i, c in enumerate(cells[0])],
+    )
+
+    def locate(frames):
+        lines = [",".join([f"{i / 60:.4f}", *frame]) for i, frame in enumerate(frames) if frame]
+        (tmp_path / "pmu.csv").write_text("\n".join([header, *lines]))
+        return faultloc.locate_event(tmp_path / "pmu.csv", "ieee39")[0]
+
+    assert locate([*cells[:4], zeros, *cells[5:]]).line == "4-5"
+    assert locate(cells[:12]).timing is None
+    earlier = locate([turned] * 30 + [cells[0]] * 40 + cells)
+    assert (earlier.line, "those at 0.5000" in earlier.notes[0]) == ("4-5", True)
+    with pytest.raises(InputError, match="the fault may lie in that gap"):
+        locate([cells[0]] * 20 + [None] * 8 + [cells[0]] * 20)
+
+
 def _record(folder, recorder):
     time_s = recorder.times()[0]
     channels = {

@@ -74,7 +74,7 @@ def details(answer: Answer) -> list[str]:
         if answer.bus or answer.line:
             nearest = f"bus {answer.bus}" if answer.bus else f"line {answer.line}"
             lines.append(f"the nearest fit is at {nearest}; do not send a crew on this alone")
-        lines.append("check for a second fault, a line that was open, or the wrong network")
+            lines.append("check for a second fault, a wrong line status, or the wrong network")
     elif answer.status == "ambiguous" and answer.probability:
         chances = [f"{answer.line} at {answer.x:.0%} ({_chance(answer.probability)})"] + [
             f"{other.line} at {other.x:.0%} ({_chance(other.probability)})"

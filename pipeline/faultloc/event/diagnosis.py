@@ -30,15 +30,25 @@ def check_voltage_units(recorded: Recorded, source: str) -> None:
         )
 
 
-def open_line_notes(recorded: Recorded, event: int, network: Network) -> list[str]:
-    """Where the readings contradict the lines said to be open, or not said to be."""
+def state_notes(recorded: Recorded, event: int, network: Network) -> list[str]:
+    """Where the readings contradict the network's switching state, or do not look like a fault."""
     sensors, readings = recorded.sensors, recorded.readings
-    pre, delta = (abs(each[event]) / sensors.base for each in (readings.pre, readings.delta))
-    is_open = ~sensors.is_voltage & ~network.lines.in_service[sensors.line]
-    carrying = sensors.name[is_open & (np.fmax(pre, delta) > 0.05)]
-    return [
-        f"the line of sensor {listing(carrying)} is said to be open, yet it carries current"
-    ] * bool(len(carrying))
+    pre, delta = (each[event] / sensors.base for each in (readings.pre, readings.delta))
+    is_dead = network.buses.voltage_pu[sensors.bus] == 0
+    is_dead |= ~sensors.is_voltage & ~network.lines.in_service[sensors.line]
+    notes = []
+    if len(alive := sensors.name[is_dead & (np.fmax(abs(pre), abs(delta)) > 0.05)]):
+        notes.append(f"sensor {listing(alive)} should be dead with these lines open, yet it reads")
+    cut_off = network.buses.name[network.buses.voltage_pu == 0]
+    if len(cut_off) and not network.lines.in_service.all():
+        notes.append(f"buses {listing(cut_off)} are cut off from the slack, and taken as dead")
+    currents = ~sensors.is_voltage & np.isfinite(pre + delta)
+    if (
+        currents.sum() > 2
+        and (abs(pre + delta)[currents] ** 2).sum() < (abs(pre[currents]) ** 2).sum() / 3
+    ):
+        notes.append("the currents fall: the readings may start within the fault and show its end")
+    return notes
 
 
 def expected_readings(y: Complexes, signature: Complexes, bad: Bools) -> Complexes:

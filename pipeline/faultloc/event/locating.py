@@ -128,15 +128,17 @@ class _Wording:
 
     def _notes(self, event: int, status: Status) -> list[str]:
         recorded, said, network = self._recorded, self._said[event : event + 1], self._network
-        notes = recorded.notes[event] + diagnosis.open_line_notes(recorded, event, network)
+        notes = recorded.notes[event] + diagnosis.state_notes(recorded, event, network)
         if status == Status.LOCATED and said.bad_sensors.any():
             signature = self._signatures.at(said.line, said.x)[0]
             notes += diagnosis.bad_sensor_notes(
                 recorded, event, said.bad_sensors[0], signature, network.frequency_hz
             )
+        if status != Status.NO_FAULT and said.bad_sensors.sum() > 2:
+            notes.append("so many bad sensors can also mean a wrong line status; check that first")
         usable = np.isfinite(recorded.readings.delta[event]).sum()
         if usable < 3:
-            notes.append(f"only {usable} sensors have a reading; a location needs three or more")
+            notes.append(f"a location needs three sensors or more, and {usable} can be used")
         if self._method != DEFAULT_METHOD:
             notes.append(f"{self._method} does not check its answer; {DEFAULT_METHOD} does")
         if not said.converged[0]:

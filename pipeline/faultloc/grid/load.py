@@ -29,6 +29,11 @@ def load_network(network: str | Path | Network, out_of_service: Iterable[str] = 
     `network` is a bundled name, a pandapower case such as `case118`, or the path of a pandapower
     (.json, .xlsx), MATPOWER (.m, .mat) or network YAML file.
     """
+    if not isinstance(network, str | Path | Network):
+        raise InputError(
+            f"a {type(network).__name__} is no network name or path; save a pandapower network "
+            "with pandapower.to_json, and give that file"
+        )
     loaded = network if isinstance(network, Network) else find_network(network, Path())
     names = [out_of_service] if isinstance(out_of_service, str) else out_of_service
     return with_lines_open(loaded, names_of(loaded).lines(names))

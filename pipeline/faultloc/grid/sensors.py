@@ -14,6 +14,7 @@ from faultloc.errors import InputError, raise_all
 from faultloc.files.atomic import write_text
 from faultloc.files.bundled import find
 from faultloc.files.schema import Schema, YamlFile, as_list
+from faultloc.grid.load import load_network
 from faultloc.grid.names import names_of
 from faultloc.grid.network import Network
 
@@ -79,8 +80,13 @@ class _PlacementFile(Schema):
         return {"sensors": value} if isinstance(value, list) else value
 
 
-def load_placement(placement: str | Path | Sequence[str], network: Network) -> Sensors:
+def load_placement(
+    placement: str | Path | Sequence[str] | Sensors, network: str | Path | Network
+) -> Sensors:
     """The sensors of a bundled placement, a placement file or a list of names."""
+    network = load_network(network)
+    if isinstance(placement, Sensors):
+        return placement
     if not isinstance(placement, str | Path):
         return find_sensors(network, placement)
     file = YamlFile.read(find("placement", placement))

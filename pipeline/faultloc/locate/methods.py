@@ -1,13 +1,15 @@
 """The locator interface, and the built-in locators by name."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from pathlib import Path
 from typing import Protocol
 
 from faultloc.errors import InputError
 from faultloc.estimates import Estimates
 from faultloc.files.schema import choose
+from faultloc.grid.load import load_network
 from faultloc.grid.network import Network
-from faultloc.grid.sensors import Sensors
+from faultloc.grid.sensors import Sensors, load_placement
 from faultloc.locate.settings import Settings
 from faultloc.readings import Readings
 
@@ -47,10 +49,14 @@ def check_sensors(method: str, sensors: Sensors) -> None:
 
 
 def make_locator(
-    method: str, network: Network, sensors: Sensors, settings: Settings | None = None
+    method: str,
+    network: str | Path | Network,
+    sensors: str | Path | Sequence[str] | Sensors,
+    settings: Settings | None = None,
 ) -> Locator:
-    """Prepare the built-in locator of this name."""
-    method = method_name(method)
+    """Prepare the built-in locator of this name. `sensors` is a placement."""
+    method, network = method_name(method), load_network(network)
+    sensors = load_placement(sensors, network)
     check_sensors(method, sensors)
     # Imported here, so that each command loads only the compiled code that it uses.
     if method == "robust":

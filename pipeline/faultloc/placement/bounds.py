@@ -74,7 +74,7 @@ def noise_variance(h: Complexes, sensors: Sensors, base_a: Floats, accuracy: Acc
 def line_bounds(network: Network, sensors: Sensors, settings: Settings) -> Iterator[LineBounds]:
     """One for each live line. As in `robust`, at most the 40 most telling sensors count."""
     signatures, live = Signatures(network, sensors), network.live_lines
-    sites = Sites(*(each[: len(live)] for each in list_sites(signatures)))  # type: ignore[arg-type]
+    sites = Sites._make(each[: len(live)] for each in list_sites(signatures))
     points = 20 if len(live) <= 500 else 6
     x, spread = (np.arange(points) + 0.5) / points, None
     for site, line in enumerate(live):

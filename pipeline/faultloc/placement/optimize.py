@@ -99,6 +99,8 @@ def optimize_placement(
         **_accuracy(final),
         "requirement": str(requirement) if requirement else None,
         "failing_lines": [row["line"] for row in final if requirement and not row["passed"]],
+        "blind_lines": [row["line"] for row in final if row["blind"]],
+        "mistakable_lines": [row["line"] for row in final if row["mistaken_for"]],
         "curve": None,
     }
     if curve:

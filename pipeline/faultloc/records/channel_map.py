@@ -46,18 +46,28 @@ def read_mapped(
     for name, entry in entries.items():
         if entry.record not in by_name:
             with file.blaming(name, "record"):
-                by_name[entry.record] = read_record(folder / entry.record.replace("\\", "/"))
+                by_name[entry.record] = _read(folder / entry.record.replace("\\", "/"), network)
     records = [by_name[entry.record] for entry in entries.values()]
     starts = _on_one_clock(records, list(entries.values()))
     epoch, streams, problems = sorted(starts)[len(starts) // 2], [], []
     for i, (name, entry) in enumerate(entries.items()):
         try:
             lead_s = (starts[i] - epoch).total_seconds()
-            streams.append(_stream(sensors[i : i + 1], entry, records[i], lead_s, network))
+            streams.append(_stream(sensors[i : i + 1], entry, records[i], lead_s))
         except InputError as error:
             problems.append(f"{file.place(name)}: {error}")
     raise_all(problems)
     return sensors, streams, records, epoch
+
+
+def _read(path: Path, network: Network) -> Record:
+    record = read_record(path)
+    if record.frequency_hz and abs(record.frequency_hz - network.frequency_hz) > 3:
+        raise InputError(
+            f"{record.path.name} is of {record.frequency_hz:g} Hz and the network of "
+            f"{network.frequency_hz:g} Hz; set `frequency_hz` in a network YAML file"
+        )
+    return record
 
 
 def _on_one_clock(records: list[Record], entries: list[Mapped]) -> list[datetime]:
@@ -78,9 +88,7 @@ def _on_one_clock(records: list[Record], entries: list[Mapped]) -> list[datetime
     ]
 
 
-def _stream(
-    sensor: Sensors, entry: Mapped, record: Record, lead_s: float, network: Network
-) -> Stream:
+def _stream(sensor: Sensors, entry: Mapped, record: Record, lead_s: float) -> Stream:
     channels = [record.channel(name) for name in entry.phases]
     kind = "voltage" if sensor.is_voltage[0] else "current"
     for channel in channels:
@@ -89,11 +97,6 @@ def _stream(
                 f"channel {channel.name} of {record.path.name} is in '{channel.unit}', but this "
                 f"sensor is a {kind}; choose channels in A, kA, V or kV to match"
             )
-    if record.frequency_hz and abs(record.frequency_hz - network.frequency_hz) > 3:
-        raise InputError(
-            f"{record.path.name} is of {record.frequency_hz:g} Hz and the network of "
-            f"{network.frequency_hz:g} Hz; set `frequency_hz` in a network YAML file"
-        )
     values = entry.ratio * np.array([channel.values for channel in channels])
     whole = np.isfinite(values).all(axis=0)
     if whole.sum() < 2:

@@ -33,6 +33,10 @@ def read_waveforms(folder: Path, channels: Path, network: Network) -> Recorded:
             notes.append(f"record {record.path.name} says that its clock was not locked")
     if found.onset_s is None:
         notes.append("no record shows a disturbance")
+    elif found.cleared_s and (found.cleared_s - found.onset_s) * network.frequency_hz < 1.7:
+        notes.append(
+            "the fault lasted under 1.7 cycles, perhaps much less, so its phasors are rough"
+        )
 
     zero_s = found.fault_window_s[0] if found.onset_s is None else found.onset_s
     in_utc = any(record.utc_offset is not None for record in records)
@@ -51,7 +55,7 @@ def read_waveforms(folder: Path, channels: Path, network: Network) -> Recorded:
         readings=sequence_readings(found),
         notes=[notes],
         distrusted=[streams[i].sensor for i in sorted(found.distrusted)],
-        timing=timing,
+        timing=None if found.onset_s is None else timing,
         phases=found.phases,
         traces=[
             Trace(s.sensor, t - zero_s, values)

@@ -176,11 +176,14 @@ def optimum_summary(result: Json) -> str:
     errors = (
         f"{result['noise_error_percent']:.2f}% under noise, "
         f"{result['model_error_percent']:.2f}% with model "
-        f"error, {result['worst_loss_error_percent']:.2f}% with each line's worst sensor lost"
+        f"error, {result['worst_loss_error_percent']:.2f}% under noise "
+        "with each line's worst sensor lost"
     )
     return _fields(
         ("sensors", f"{len(result['sensors'])}: {', '.join(result['sensors'])}"),
         ("cost", f"{result['cost']:g}"),
         ("mean error", errors),
+        ("blind lines", listing(result["blind_lines"], 40)),
+        ("mistakable lines", listing(result["mistakable_lines"], 40)),
         ("requirement", result["requirement"] and f"{result['requirement']}: {outcome}"),
     )

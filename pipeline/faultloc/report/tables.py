@@ -104,7 +104,7 @@ def placement_table(check: Json) -> TextTable:
     headings += [
         *["simulated"] * simulated,
         "worst loss",
-        "then %",
+        "noise then %",
         "meets %",
         *["simulated"] * simulated,
     ]

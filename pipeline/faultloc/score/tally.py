@@ -95,7 +95,7 @@ class Tally:
             "located": located,
             "sure_and_wrong": located & ~right & ~bus_found,
             "intervals": right & np.isfinite(said.x_low + said.x_high),
-            "covered": right & (said.x_low <= truth.x) & (truth.x <= said.x_high),
+            "covered": right & (said.x_low - 1e-9 <= truth.x) & (truth.x <= said.x_high + 1e-9),
             "bad": truth.outlier.sum(axis=1),
             "bad_found": (truth.outlier & said.bad_sensors).sum(axis=1),
             "good": (~truth.outlier).sum(axis=1),

@@ -190,8 +190,7 @@ def _find_lines(
     return np.array(list(found), int), np.array([line for line in found if found[line]], int)
 
 
-def _conflicts(plan: Plan, file: YamlFile) -> Iterator[str]:
-    scenario, sensors = plan.scenario, plan.header.sensors
+def impossible_outliers(scenario: Scenario, sensors: Sensors, file: YamlFile) -> Iterator[str]:
     for name, condition in scenario.conditions.items():
         for i, outlier in enumerate(condition.outliers):
             if (outlier.count or 0) > (most := outlier.eligible(sensors.is_voltage).sum()):
@@ -199,6 +198,11 @@ def _conflicts(plan: Plan, file: YamlFile) -> Iterator[str]:
                     f"{file.place('conditions', name, 'outliers', i, 'count')}: {outlier.count} is "
                     f"more than the {most} readings that this kind can affect; lower it"
                 )
+
+
+def _conflicts(plan: Plan, file: YamlFile) -> Iterator[str]:
+    scenario, sensors = plan.scenario, plan.header.sensors
+    yield from impossible_outliers(scenario, sensors, file)
     for i, method in enumerate(scenario.methods):
         try:
             check_sensors(method, sensors)

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import yaml
 
-from faultloc.errors import InputError
+from faultloc.errors import InputError, raise_all
 from faultloc.files.atomic import check_output
 from faultloc.files.bundled import find
 from faultloc.files.schema import YamlFile
@@ -15,7 +15,7 @@ from faultloc.store.dataset import OPERATING_POINT_COLUMNS
 from faultloc.store.resumable import Pieces, resuming
 from faultloc.store.stored import DATASET, StoredFile, chunks
 from faultloc.study.generate import CleanFaults, corrupt_chunk
-from faultloc.study.plan import Plan, make_plan, stored_plan
+from faultloc.study.plan import Plan, impossible_outliers, make_plan, stored_plan
 from faultloc.study.scenario import Scenario
 from faultloc.study.simulating import events_a_chunk, layout_of, write_all
 from faultloc.truth import Faults
@@ -53,6 +53,7 @@ def _changed_plan(old: Plan, source: str | Path | None, seed: int | None) -> Pla
         given = file.validate(Scenario)
         if "conditions" not in given.model_fields_set:
             raise InputError(f"{file.source}: 'conditions' is missing; add it")
+        raise_all(list(impossible_outliers(given, header.sensors, file)))
         conditions = given.conditions
         for name, condition in conditions.items():
             if condition.model_error and condition.model_error not in old.model_errors:

@@ -4,7 +4,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from faultloc.arrays import Floats, Ints
+from faultloc.arrays import Floats
 from faultloc.estimates import Estimates, Status
 from faultloc.grid.long_line import position
 from faultloc.grid.network import Network
@@ -54,8 +54,8 @@ class RobustLocator:
         return Estimates.join(
             [
                 self._answer_from_nearest(
-                    Observed(*(each[event : event + 1] for each in observed)),  # type: ignore[arg-type]
-                    Shortlist(*(each[event : event + 1] for each in guesses)),  # type: ignore[arg-type]
+                    Observed._make(each[event : event + 1] for each in observed),
+                    Shortlist._make(each[event : event + 1] for each in guesses),
                 )
                 for event in range(len(readings))
             ]
@@ -68,7 +68,7 @@ class RobustLocator:
         ].T.ravel()
         by_rank = by_rank[np.argsort(~observed.present[0, by_rank], kind="stable")]
         used = np.sort(by_rank[np.sort(np.unique(by_rank, return_index=True)[1])][:MOST_SENSORS])
-        nearest = Observed(*(np.take(each, used, axis=1) for each in observed))  # type: ignore[arg-type]
+        nearest = Observed._make(np.take(each, used, axis=1) for each in observed)
         answer = self._answer(nearest, guesses, tuple(used.tolist()))
 
         # The other sensors are only checked, loosely, against the best guess.
@@ -83,7 +83,7 @@ class RobustLocator:
     def _answer(self, observed: Observed, guesses: Shortlist, used: tuple[int, ...]) -> Estimates:
         """`observed` holds just the sensors `used`."""
         listed, row = np.unique(np.maximum(guesses.site, 0), return_inverse=True)
-        sites = Sites(*(each[listed] for each in self._sites))
+        sites = Sites._make(each[listed] for each in self._sites)
         sites = sites._replace(
             at_from=np.take(sites.at_from, used, axis=1), at_to=np.take(sites.at_to, used, axis=1)
         )
@@ -117,22 +117,32 @@ class RobustLocator:
     def _two_sources(
         self, observed: Observed, guesses: Shortlist, weighed: Weighed, used: tuple[int, ...]
     ) -> Floats:
-        lines = len(self._network.live_lines)
+        """With every sensor trusted, and in turn without each that a single fault blames."""
         events, best = np.arange(len(observed.y)), weighed.evidence.argmax(axis=1)
-        is_line = (guesses.site >= 0) & (guesses.site < lines)
-        order = np.argsort(np.where(is_line, -weighed.evidence, np.inf), axis=1, kind="stable")
-        starts: Ints = np.take_along_axis(np.where(is_line, guesses.site, -1), order[:, :3], axis=1)
-        # The search is spent where a single fault fits badly; four currents need a fifth sensor.
-        strain = weighed.bad_chance[events, best].sum(axis=1) + 3 * (
-            weighed.factor[events, best] > 1
+        line = np.where(guesses.site >= 0, self._sites.line[guesses.site], -1)
+        order = np.argsort(np.where(line >= 0, -weighed.evidence, np.inf), axis=1, kind="stable")
+        starts = np.take_along_axis(line, order[:, :3], axis=1)
+        blamed = weighed.bad_chance[events, best] > 0.5
+        # The search is spent where a single fault fits badly.
+        starts[(blamed.sum(axis=1) < 3) & (weighed.factor[events, best] <= 1), 1:] = -1
+        event, sensor = np.nonzero(blamed & (blamed.sum(axis=1, keepdims=True) > 1))
+        trials, dropping = np.append(events, event), len(events) + np.arange(len(event))
+        tried, starts = Observed._make(each[trials] for each in observed), starts[trials]
+        tried.present[dropping, sensor] = False
+        starts[dropping, 2:] = -1
+        starts[tried.present.sum(axis=1) < 5] = -1  # four currents need a fifth sensor
+        ends = (
+            np.take(each, used, axis=1)
+            for each in (self._signatures.at_from, self._signatures.at_to)
         )
-        starts[strain < 2.5, 1:] = -1
-        starts[observed.present.sum(axis=1) < 5] = -1
-        at_from, at_to = (
-            np.take(each[:lines], used, axis=1) for each in (self._sites.at_from, self._sites.at_to)
+        current = abs(guesses.current[events, best])[trials] + 1e-30
+        evidence = rivals.two_source_evidence(next(ends), next(ends), tried, starts, current)
+        one_bad = (
+            observed.log_bad[event, sensor]
+            + self._set_priors[observed.present[event].sum(axis=1), 1]
         )
-        current = abs(guesses.current[events, best]) + 1e-30
-        return rivals.two_source_evidence(at_from, at_to, observed, starts, current)
+        np.logaddexp.at(evidence, event, evidence[dropping] + one_bad)
+        return evidence[: len(events)]
 
     def _spread_at(self, used: tuple[int, ...]) -> Spread:
         return Spread(self._signatures, self._settings.tolerances, np.array(used))

@@ -51,8 +51,8 @@ def two_source_evidence(
 ) -> Floats:
     """The log evidence that currents are drawn at the ends of two lines, with no bad sensor.
 
-    That covers two faults, and a fault while some line is open without our knowing. From each of
-    an event's `starts` (lines; -1 for none), each line is in turn replaced by its best partner.
+    That covers two faults, and a fault while some line is open or closed against our belief. From
+    each of an event's `starts` (lines; -1 for none), each is in turn replaced by its best partner.
     """
     lines, sensors = at_from.shape
     evidence = np.full(len(starts), -1e30)

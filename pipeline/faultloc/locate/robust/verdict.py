@@ -60,16 +60,18 @@ def decide(
 
     bad, count = answer.bad_sensors.sum(axis=1), present.sum(axis=1)
     is_odd |= (2 * bad > count) | (weighed.factor[likeliest] >= MISFIT_FACTOR) | (answer.line < 0)
+    is_odd |= count < 2
     is_sure = (answer.probability >= SURE) & (count - bad >= np.maximum(_LEAST_SENSORS, bad + 1))
     is_sure &= answer.x_high - answer.x_low <= _WIDEST_LOCATED
     answer.status[:] = np.select(
-        [is_quiet & (count > 0), is_odd, is_sure],
+        [is_quiet & (count > 1), is_odd, is_sure],
         [Status.NO_FAULT, Status.UNEXPLAINED, Status.LOCATED],
         Status.AMBIGUOUS,
     )
     # The evidence above assumes a single fault, so it must not vouch for one that does not fit.
     answer.probability[is_odd] = np.minimum(answer.probability[is_odd], 0.5)
-    answer.line[is_quiet] = -1
+    answer.line[is_quiet | (count < 2)] = -1
+    answer.alternative_line[count < 2] = -1
     for column in (answer.x, answer.x_low, answer.x_high, answer.probability):
         column[answer.line < 0] = np.nan
     return answer
