@@ -80,6 +80,7 @@ def cli(monkeypatch, capsys):
     from faultloc.cli import main
 
     def call(*words):
+        capsys.readouterr()
         monkeypatch.setattr(sys, "argv", ["faultloc", *map(str, words)])
         with pytest.raises(SystemExit) as ended:
             main()

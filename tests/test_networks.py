@@ -17,6 +17,7 @@ from faultloc import InputError
 from faultloc.grid.network import network_from_json, network_to_json
 from faultloc.grid.read_matpower import read_matpower
 from faultloc.grid.sensors import find_sensors
+from faultloc.grid.signatures import Signatures
 from faultloc.simulate.phasors import simulate_faults
 from faultloc.simulate.short_circuit import OperatingPoint
 from helpers import line_faults, worst_error
@@ -370,3 +371,21 @@ def test_noise_free_faults_on_larger_networks_are_exact_or_unsure(simulate, case
     assert located.mean() > 0.6
     assert (said.line == events.truth.line)[located].all()
     assert abs(said.x - events.truth.x)[located].max() < 5e-4
+
+
+def test_one_weak_sensor_places_a_fault_that_the_strong_ones_cannot():
+    network = faultloc.load_network("case1354pegase")
+    line = network.lines.name.tolist().index("5742-6989")
+    everywhere = find_sensors(network, network.lines.name[network.live_lines].tolist())
+    signatures = Signatures(network, everywhere)
+    near, far = signatures.at_from[line], signatures.at_to[line]
+    strongest = np.argsort(-abs(near))
+    is_in_step = np.isclose(far / near, (far / near)[strongest[5]])
+    is_stronger = abs(near) > 4 * abs(near[everywhere.name == "5742-6989"])
+    in_step = strongest[(is_in_step & is_stronger)[strongest]][-20:]
+    sensors = find_sensors(network, [*everywhere.name[in_step], "5742-6989"])
+    delta = 20 * Signatures(network, sensors).at(np.array([line]), np.array([0.46])) * sensors.base
+    said = faultloc.make_locator("robust", network, sensors).locate(
+        faultloc.Readings(np.zeros_like(delta), delta)
+    )
+    assert (said.line[0], said.x[0]) == (line, pytest.approx(0.46, abs=1e-4))

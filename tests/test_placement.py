@@ -1,10 +1,12 @@
 import json
 
+import numpy as np
 import pytest
 
 import faultloc
 from conftest import write_yaml
 from faultloc import Costs, InputError, Requirement
+from faultloc.placement.bounds import _nearest
 
 BEYOND_26 = ["26-28", "26-29", "28-29"]
 
@@ -35,6 +37,16 @@ def test_a_placement_is_blind_just_where_no_sensor_lies_beyond(paper, removed, b
     rows = {row["line"]: row for row in check["lines"]}
     assert (rows[blind[0]]["blind"], rows[blind[0]]["locatable"]) == ([[0, 1]], [])
     assert set(blind[1:]) <= set(rows[blind[0]]["mistaken_for"])
+
+
+def test_a_twin_is_found_wherever_along_it_the_fault_lies():
+    rng = np.random.default_rng(0)
+    start, end = rng.normal(size=(2, 200, 4, 2)) @ [1, 1j]
+    step, x = end - start, rng.uniform(size=200)
+    columns = np.stack([start, 1j * start, step, 1j * step, start + x[:, None] * step], axis=-1)
+    distance, found = _nearest(1e4 * (columns.conj().swapaxes(1, 2) @ columns).real)
+    assert distance.max() < 0.01
+    assert found == pytest.approx(x, abs=1e-4)
 
 
 def test_a_failure_names_its_lines_and_exits_with_1(cli):

@@ -16,6 +16,7 @@ from faultloc.grid.sensors import Sensors
 from faultloc.grid.signatures import Signatures
 from faultloc.grid.spread import Spread
 from faultloc.locate.compiled import kernel
+from faultloc.locate.line_fit import fit_line
 from faultloc.locate.robust.observed import observe
 from faultloc.locate.robust.screen import CAP, shortlist
 from faultloc.locate.robust.search import MOST_SENSORS
@@ -154,6 +155,18 @@ def _nearest(products: Floats) -> tuple[Floats, Floats]:
 
 @kernel
 def _fit_rivals(products: Floats, distance: Floats, x: Floats) -> None:
+    """Start from the closed form, as Gauss-Newton from a line's end can stick there.
+
+    The closed form is exact under noise, and close with model error. `products` is overwritten.
+    """
     for i in range(len(products)):
-        x[i], _, _, residual, _ = fit(products[i], 0.0, 1.0)
-        distance[i] = np.sqrt(min(residual, max(products[i, 4, 4], 0.0)))
+        g = products[i]
+        start = fit_line(
+            g[0, 0], g[0, 2], g[2, 2], complex(g[0, 4], g[1, 4]), complex(g[2, 4], g[3, 4])
+        )[0]
+        for k in range(5):
+            g[0, k], g[1, k] = g[0, k] + start * g[2, k], g[1, k] + start * g[3, k]
+        for k in range(5):
+            g[k, 0], g[k, 1] = g[k, 0] + start * g[k, 2], g[k, 1] + start * g[k, 3]
+        offset, _, _, residual, _ = fit(g, -start, 1 - start)
+        x[i], distance[i] = start + offset, np.sqrt(min(residual, max(g[4, 4], 0.0)))

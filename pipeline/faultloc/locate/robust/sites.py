@@ -45,11 +45,22 @@ def list_sites(signatures: Signatures) -> Sites:
 
 
 def rank_sensors(at_from: Complexes, at_to: Complexes, signatures: Signatures) -> Ints:
-    """Strong readings count, and those that change along the line count more."""
-    strength = abs(at_from) + abs(at_to) + 5 * abs(at_to - at_from)
+    """By strength, but every third place is open to the readings that tell most about x.
+
+    The strong ones may all lie beyond one end of a line, where they change with x in step.
+    """
     # A fault draws some tens of pu, so a voltage sags by that much less than currents swing.
-    strength[:, signatures.sensors.is_voltage] *= 30
-    return np.argsort(-strength, axis=1, kind="stable").astype(np.int32)
+    scale = np.where(signatures.sensors.is_voltage, 30, 1)
+    middle, step = (at_from + at_to) / 2 * scale, (at_to - at_from) * scale
+    strength = 2 * abs(middle) + 5 * abs(step)
+    in_step = np.vecdot(middle, step) / (np.vecdot(middle, middle) + 1e-300)
+    out_of_step = abs(step - in_step[:, None] * middle) + 1e-9 * strength
+    place = np.minimum(2 * _places(strength), 4 * _places(out_of_step) + 1)
+    return np.argsort(place, axis=1, kind="stable").astype(np.int32)
+
+
+def _places(merit: Floats) -> Ints:
+    return np.argsort(np.argsort(-merit, axis=1, kind="stable"), axis=1)
 
 
 def _distinct_buses(signatures: Signatures) -> Ints:
