@@ -384,8 +384,10 @@ def test_one_weak_sensor_places_a_fault_that_the_strong_ones_cannot():
     is_stronger = abs(near) > 4 * abs(near[everywhere.name == "5742-6989"])
     in_step = strongest[(is_in_step & is_stronger)[strongest]][-20:]
     sensors = find_sensors(network, [*everywhere.name[in_step], "5742-6989"])
-    delta = 20 * Signatures(network, sensors).at(np.array([line]), np.array([0.46])) * sensors.base
+    x = np.linspace(0.1, 0.9, 9)
+    delta = 20 * Signatures(network, sensors).at(np.full(9, line), x) * sensors.base
     said = faultloc.make_locator("robust", network, sensors).locate(
         faultloc.Readings(np.zeros_like(delta), delta)
     )
-    assert (said.line[0], said.x[0]) == (line, pytest.approx(0.46, abs=1e-4))
+    assert (said.line == line).all()
+    assert said.x == pytest.approx(x, abs=1e-4)

@@ -72,26 +72,34 @@ def noise_variance(h: Complexes, sensors: Sensors, base_a: Floats, accuracy: Acc
     return accuracy.relative_variance * abs(h) ** 2 + floor
 
 
-def line_bounds(network: Network, sensors: Sensors, settings: Settings) -> Iterator[LineBounds]:
-    """One for each live line. As in `robust`, at most the 40 most telling sensors count."""
+def line_bounds(
+    network: Network,
+    sensors: Sensors,
+    settings: Settings,
+    model_error: bool = True,
+    losses: bool = True,
+) -> Iterator[LineBounds]:
+    """One for each live line. As in `robust`, at most the 40 most telling sensors count.
+
+    Without `model_error` or `losses`, that axis has only its first entry, which is much quicker.
+    """
     signatures, live = Signatures(network, sensors), network.live_lines
     sites = Sites._make(each[: len(live)] for each in list_sites(signatures))
     points = 20 if len(live) <= 500 else 6
     x, spread = (np.arange(points) + 0.5) / points, None
     for site, line in enumerate(live):
         used = np.sort(sites.ranking[site, :MOST_SENSORS])
-        if spread is None or len(sensors) > MOST_SENSORS:
+        if model_error and (spread is None or len(sensors) > MOST_SENSORS):
             spread = Spread(signatures, settings.tolerances, used)
         h, slope = (at(np.full(points, line), x) for at in (signatures.at, signatures.slope))
         base_a = np.full(points, network.buses.base_a[sites.from_bus[site]])
         rival = _rivals(sites, site, h * (FAULT_CURRENT_A / base_a[:, None]), sensors, settings)
         variance = noise_variance(h, sensors, base_a, settings.accuracy)[:, used]
-        noise = np.repeat(variance / 2, 2, axis=1)[:, :, None] * np.eye(2 * len(used))
-        mix = np.column_stack([(1 - x) ** 2, x * (1 - x), x**2])
-        model = np.tensordot(mix, spread.between(sites.from_bus[site], sites.to_bus[site]), 1)
-        precision = np.linalg.inv(np.array([noise, noise + model]))
+        model = spread.between(sites.from_bus[site], sites.to_bus[site]) if spread else None
+        precision = _precision(variance, x, model)
 
-        own = _products(precision, np.stack([h, 1j * h, slope], axis=-1)[:, None, used])[:, :, :, 0]
+        own = np.stack([h, 1j * h, slope], axis=-1)[:, None, used]
+        own = _products(precision, own, losses)[:, :, :, 0]
         information = own[..., 2, 2] - _explained(own[..., :2, :2], own[..., :2, 2])
         is_blind = information <= 1e-10 * own[..., 2, 2] + _HUGE_SIGMA**-2
         sigma = np.where(is_blind, _HUGE_SIGMA, 1 / np.sqrt(abs(information) + 1e-300))
@@ -104,10 +112,19 @@ def line_bounds(network: Network, sensors: Sensors, settings: Settings) -> Itera
             1j * step,
             np.broadcast_to(h[:, None, used], step.shape),
         ]
-        distance, rival_x = _nearest(_products(precision, np.stack(columns, axis=-1)))
+        distance, rival_x = _nearest(_products(precision, np.stack(columns, axis=-1), losses))
         distance = np.where(rival[:, None] >= 0, distance, np.inf)
         rival = np.where(rival >= 0, live[rival], -1)
         yield LineBounds(int(line), x, used, sigma, distance, rival, rival_x[NOISE, :, 0])
+
+
+def _precision(variance: Floats, x: Floats, model: Floats | None) -> Floats:
+    """Of the readings' real and imaginary parts: under noise, then with any model error too."""
+    parts, eye = np.repeat(variance / 2, 2, axis=1)[:, :, None], np.eye(2 * variance.shape[1])
+    if model is None:
+        return np.array([eye / parts])
+    mix = np.column_stack([(1 - x) ** 2, x * (1 - x), x**2])
+    return np.array([eye / parts, np.linalg.inv(eye * parts + np.tensordot(mix, model, 1))])
 
 
 def _rivals(sites: Sites, site: int, y: Complexes, sensors: Sensors, settings: Settings) -> Ints:
@@ -121,7 +138,7 @@ def _rivals(sites: Sites, site: int, y: Complexes, sensors: Sensors, settings: S
     return found[:, : min(max((found >= 0).sum(axis=1).max(), 1), _RIVALS)]
 
 
-def _products(precision: Floats, columns: Complexes) -> Floats:
+def _products(precision: Floats, columns: Complexes, losses: bool) -> Floats:
     """B' P B for columns (points, groups, sensors, k), with no sensor and then each one lost.
 
     The result has shape (2, points, sensors + 1, groups, k, k).
@@ -130,9 +147,11 @@ def _products(precision: Floats, columns: Complexes) -> Floats:
     real = np.stack([columns.real, columns.imag], axis=3).reshape(points, groups, 2 * sensors, k)
     weighted = precision[:, :, None] @ real
     whole = real.swapaxes(-1, -2) @ weighted
+    if not losses:
+        return whole[:, :, None]
     each = np.arange(sensors)
-    blocks = precision.reshape(2, points, sensors, 2, sensors, 2)[:, :, each, :, each]
-    rows = weighted.reshape(2, points, groups, sensors, 2, k).swapaxes(2, 3)
+    blocks = precision.reshape(-1, points, sensors, 2, sensors, 2)[:, :, each, :, each]
+    rows = weighted.reshape(-1, points, groups, sensors, 2, k).swapaxes(2, 3)
     inverse = np.linalg.inv(np.moveaxis(blocks, 0, 2))[:, :, :, None]
     lost = rows.swapaxes(-1, -2) @ (inverse @ rows)
     return np.concatenate([whole[:, :, None], whole[:, :, None] - lost], axis=2)

@@ -1,6 +1,6 @@
 """Choose a placement: so many sensors, or the fewest that meet a requirement."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -14,7 +14,7 @@ from faultloc.grid.network import Network
 from faultloc.grid.sensors import Sensors, find_sensors, load_placement, standard_name
 from faultloc.locate.settings import Settings
 from faultloc.placement.objective import make_points
-from faultloc.placement.prediction import predict
+from faultloc.placement.prediction import failing_lines, predict
 from faultloc.placement.requirement import Requirement, allowed_errors
 from faultloc.placement.search import Costs, Search
 from faultloc.study.progress import progress_bar
@@ -67,7 +67,8 @@ def optimize_placement(
     if sensors is None and requirement:
         model_error, any_lost = requirement.model_error, requirement.any_sensor_lost
     points = make_points(loaded, candidates, settings, model_error)
-    importance = 1 / allowed_errors(requirement or Requirement(), loaded)[points.line]
+    held = requirement or Requirement()
+    importance = 1 / allowed_errors(held, loaded)[points.line]
     search = Search(
         points,
         candidates.bus,
@@ -79,15 +80,11 @@ def optimize_placement(
         np.random.default_rng(seed),
     )
 
-    def rows(chosen: list[int], margin: float = 1.0) -> list[dict[str, Any]]:
-        picked = candidates[np.array(chosen)]
-        return [
-            each.row
-            for each in predict(loaded, picked, settings, requirement or Requirement(), margin)
-        ]
+    def rows(chosen: list[int]) -> list[dict[str, Any]]:
+        return [each.row for each in predict(loaded, candidates[np.array(chosen)], settings, held)]
 
-    def failing(chosen: list[int]) -> list[int]:
-        return loaded.live_lines[[not row["passed"] for row in rows(chosen, _MARGIN)]].tolist()
+    def failing(chosen: list[int]) -> Iterator[int]:
+        return failing_lines(loaded, candidates[np.array(chosen)], settings, held, _MARGIN)
 
     chosen = _so_many(search, sensors) if sensors else _fewest(search, failing, loaded)
     final = rows(chosen)
@@ -159,17 +156,17 @@ def _so_many(search: Search, count: int, effort: float = 1.0) -> list[int]:
 
 
 def _fewest(
-    search: Search, failing: Callable[[list[int]], list[int]], network: Network
+    search: Search, failing: Callable[[list[int]], Iterator[int]], network: Network
 ) -> list[int]:
     """Add sensors until the requirement is met, with ever more weight on the lines that fail."""
     every = list(range(len(search.bus)))
-    if hopeless := failing(every):
+    if hopeless := list(failing(every)):
         raise InputError(
             f"even with every allowed sensor, lines {listing(network.lines.name[hopeless])} miss "
             "the requirement; relax it, or allow voltages or more sites"
         )
     chosen, base = list(range(search.installed)), search.importance
-    missed = failing(chosen) if chosen else network.live_lines.tolist()
+    missed = list(failing(chosen)) if chosen else network.live_lines.tolist()
     with progress_bar("optimize", None, unit=" sensors") as bar:
         while missed:
             grown = search.grow(chosen, len(chosen) + 1)
@@ -181,7 +178,8 @@ def _fewest(
             chosen, search.importance = grown, np.sqrt(search.importance * base)
             for _ in range(4):
                 chosen = search.improve(chosen, _shakes(search, len(chosen), 0.05))
-                if not (missed := failing(chosen)) or 4 * len(missed) > len(network.live_lines):
+                missed = list(failing(chosen))
+                if not missed or 4 * len(missed) > len(network.live_lines):
                     break
                 search.importance = search.importance * (
                     1 + 2 * np.isin(search.points.line, missed)
@@ -189,7 +187,7 @@ def _fewest(
             bar.update()
     for sensor in chosen[search.installed :]:
         rest = [other for other in chosen if other != sensor]
-        chosen = rest if rest and not failing(rest) else chosen
+        chosen = rest if rest and next(failing(rest), None) is None else chosen
     search.importance = base
     return chosen
 

@@ -28,16 +28,22 @@ class Prediction:
 
 
 def predict(
-    network: Network,
-    sensors: Sensors,
-    settings: Settings,
-    requirement: Requirement,
-    margin: float = 1.0,
+    network: Network, sensors: Sensors, settings: Settings, requirement: Requirement
 ) -> Iterator[Prediction]:
-    """`margin` tightens the distance required by that factor."""
-    allowed = allowed_errors(requirement, network) / margin
+    allowed = allowed_errors(requirement, network)
     for bounds in line_bounds(network, sensors, settings):
         yield _prediction(bounds, network, sensors, requirement, allowed[bounds.line])
+
+
+def failing_lines(
+    network: Network, sensors: Sensors, settings: Settings, requirement: Requirement, margin: float
+) -> Iterator[int]:
+    """Works out only what the requirement needs. `margin` tightens its distance by that factor."""
+    allowed = allowed_errors(requirement, network) / margin
+    stresses = requirement.model_error, requirement.any_sensor_lost
+    for bounds in line_bounds(network, sensors, settings, *stresses):
+        if 100 * bounds.share_within(allowed[bounds.line])[-1].min() < requirement.share_percent:
+            yield bounds.line
 
 
 def _prediction(
