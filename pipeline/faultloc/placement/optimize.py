@@ -1,30 +1,28 @@
 """Choose a placement: so many sensors, or the fewest that meet a requirement."""
 
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from faultloc.errors import InputError, listing
+from faultloc.errors import InputError
 from faultloc.files.schema import choose
 from faultloc.grid.load import load_network
 from faultloc.grid.names import names_of
 from faultloc.grid.network import Network
 from faultloc.grid.sensors import Sensors, find_sensors, load_placement, standard_name
 from faultloc.locate.settings import Settings
+from faultloc.placement.fewest import Trial, fewest
 from faultloc.placement.objective import make_points
-from faultloc.placement.prediction import failing_lines, predict
+from faultloc.placement.prediction import predict
 from faultloc.placement.requirement import Requirement, allowed_errors
 from faultloc.placement.search import Costs, Search
-from faultloc.study.progress import progress_bar
 
 OBJECTIVES = ("resilient", "accuracy")
 
 _MOST_CANDIDATES = 6000
-_MARGIN = 1.1  # a real locator comes within this factor of the bound
 _LOSS_SHARE = 0.25
-_EFFORT = 8e5
 
 
 def optimize_placement(
@@ -44,7 +42,8 @@ def optimize_placement(
     """What `faultloc placement optimize --json` prints; its `sensors` lists the names.
 
     `sensors` counts those `installed` too. Without it, the result is the smallest set found that
-    meets `requirement`. `forbidden` names sensors and buses. `voltages` allows voltage sensors.
+    meets `requirement`, as `check_placement` judges it with the same `seed`.
+    `forbidden` names sensors and buses. `voltages` allows voltage sensors.
     With `curve`, the result also has the accuracy at each smaller count.
     """
     loaded, settings, objective = (
@@ -83,11 +82,12 @@ def optimize_placement(
     def rows(chosen: list[int]) -> list[dict[str, Any]]:
         return [each.row for each in predict(loaded, candidates[np.array(chosen)], settings, held)]
 
-    def failing(chosen: list[int]) -> Iterator[int]:
-        return failing_lines(loaded, candidates[np.array(chosen)], settings, held, _MARGIN)
-
-    chosen = _so_many(search, sensors) if sensors else _fewest(search, failing, loaded)
-    final = rows(chosen)
+    trial = Trial(loaded, candidates, settings, held, seed)
+    if sensors:
+        chosen = _so_many(search, sensors)
+        final = trial.check(chosen) if requirement else rows(chosen)
+    else:
+        chosen, final = fewest(search, trial)
     result = {
         "sensors": candidates.name[sorted(chosen)].tolist(),
         "network": loaded.name,
@@ -142,54 +142,11 @@ def _candidates(
     return find_sensors(network, [*installed, *allowed])
 
 
-def _shakes(search: Search, count: int, effort: float) -> int:
-    """Fewer on large problems, where each takes longer. A fixed rule keeps results repeatable."""
-    work = len(search.points.h) * count**2 * (3 if search.loss_share else 1)
-    return int(effort * min(_EFFORT / work, 60))
-
-
 def _so_many(search: Search, count: int, effort: float = 1.0) -> list[int]:
     chosen = search.grow(list(range(search.installed)), count)
     if len(chosen) < count:
         raise InputError(f"found no {count} sensors within the budget; raise it or ask for fewer")
-    return search.improve(chosen, _shakes(search, count, effort))
-
-
-def _fewest(
-    search: Search, failing: Callable[[list[int]], Iterator[int]], network: Network
-) -> list[int]:
-    """Add sensors until the requirement is met, with ever more weight on the lines that fail."""
-    every = list(range(len(search.bus)))
-    if hopeless := list(failing(every)):
-        raise InputError(
-            f"even with every allowed sensor, lines {listing(network.lines.name[hopeless])} miss "
-            "the requirement; relax it, or allow voltages or more sites"
-        )
-    chosen, base = list(range(search.installed)), search.importance
-    missed = list(failing(chosen)) if chosen else network.live_lines.tolist()
-    with progress_bar("optimize", None, unit=" sensors") as bar:
-        while missed:
-            grown = search.grow(chosen, len(chosen) + 1)
-            if len(grown) == len(chosen):
-                raise InputError(
-                    f"within the budget, lines {listing(network.lines.name[missed])} miss the "
-                    "requirement; raise the budget or relax the requirement"
-                )
-            chosen, search.importance = grown, np.sqrt(search.importance * base)
-            for _ in range(4):
-                chosen = search.improve(chosen, _shakes(search, len(chosen), 0.05))
-                missed = list(failing(chosen))
-                if not missed or 4 * len(missed) > len(network.live_lines):
-                    break
-                search.importance = search.importance * (
-                    1 + 2 * np.isin(search.points.line, missed)
-                )
-            bar.update()
-    for sensor in chosen[search.installed :]:
-        rest = [other for other in chosen if other != sensor]
-        chosen = rest if rest and next(failing(rest), None) is None else chosen
-    search.importance = base
-    return chosen
+    return search.improve(chosen, search.shakes(count, effort))
 
 
 def _accuracy(rows: list[dict[str, Any]]) -> dict[str, float]:

@@ -35,17 +35,6 @@ def predict(
         yield _prediction(bounds, network, sensors, requirement, allowed[bounds.line])
 
 
-def failing_lines(
-    network: Network, sensors: Sensors, settings: Settings, requirement: Requirement, margin: float
-) -> Iterator[int]:
-    """Works out only what the requirement needs. `margin` tightens its distance by that factor."""
-    allowed = allowed_errors(requirement, network) / margin
-    stresses = requirement.model_error, requirement.any_sensor_lost
-    for bounds in line_bounds(network, sensors, settings, *stresses):
-        if 100 * bounds.share_within(allowed[bounds.line])[-1].min() < requirement.share_percent:
-            yield bounds.line
-
-
 def _prediction(
     bounds: LineBounds, network: Network, sensors: Sensors, requirement: Requirement, allowed: float
 ) -> Prediction:

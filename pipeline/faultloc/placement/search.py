@@ -10,6 +10,7 @@ from faultloc.errors import InputError
 from faultloc.placement.objective import Points, cost, errors_with_each
 
 _MOST_TRIED = 5  # additions whose full cost is worked out
+_EFFORT = 8e5
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -105,6 +106,11 @@ class Search:
             if (unchanged := unchanged + 1) >= len(movable):
                 break
         return chosen
+
+    def shakes(self, count: int, effort: float) -> int:
+        """Fewer on large problems, where each takes longer. A fixed rule keeps runs repeatable."""
+        work = len(self.points.h) * count**2 * (3 if self.loss_share else 1)
+        return int(effort * min(_EFFORT / work, 60))
 
     def improve(self, chosen: list[int], shakes: int) -> list[int]:
         """Each shake takes out a third of the sensors at random, and builds the set up again."""
