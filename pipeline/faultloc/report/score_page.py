@@ -21,9 +21,8 @@ def write_score_page(path: Path, network: Network, sensors: Sensors, scores: lis
     if own:
         worst = min(own, key=lambda score: score["within_1_percent"])
         least = min(score["right_line_percent"] for score in own)
-        text = f"{method} names the right line in {least:.1f}% of faults" + " or more" * (
-            len(own) > 1
-        )
+        share = f"at least {least:.1f}%" if len(own) > 1 and least < 100 else f"{least:.1f}%"
+        text = f"{method} names the right line in {share} of faults"
         lines = [
             f"{score['condition']}: {score['right_line_percent']:.1f}% right, mean error "
             f"{number(score['mean_error_percent'], 2)}%, "
