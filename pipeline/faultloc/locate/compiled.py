@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 import numba
+from numba.core.caching import FunctionCache
 
 from faultloc.files.cache import cache_folder, digest
 
@@ -19,12 +20,28 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 _OPTIONS = {"fastmath": {"reassoc", "contract", "arcp", "nsz"}, "error_model": "numpy"}
 
 
+class _ForgivingCache(FunctionCache):
+    """numba's own fails the call when its files are damaged or the disk is full."""
+
+    def load_overload(self, sig: Any, target_context: Any) -> Any:
+        try:
+            return super().load_overload(sig, target_context)
+        except Exception:  # damaged data can raise anything
+            with contextlib.suppress(OSError):
+                self.flush()
+            return None
+
+    def save_overload(self, sig: Any, data: Any) -> None:
+        with contextlib.suppress(Exception):
+            super().save_overload(sig, data)
+
+
 def kernel(function: Function) -> Function:
     """Compile a function that Python calls."""
     compiled = numba.njit(function, **_OPTIONS)
     usual, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(_folder())
     with contextlib.suppress(RuntimeError):  # nowhere to write: compile on each run
-        compiled.enable_caching()
+        compiled._cache = _ForgivingCache(function)
     numba.config.CACHE_DIR = usual
     return compiled
 

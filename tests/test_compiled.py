@@ -1,0 +1,38 @@
+import errno
+
+import pytest
+from numba.core.caching import IndexDataCacheFile
+
+from faultloc.locate import compiled
+
+
+def double(value):
+    return 2 * value
+
+
+@pytest.fixture
+def folder(tmp_path, monkeypatch):
+    monkeypatch.setattr(compiled, "_folder", lambda: tmp_path)
+    return tmp_path
+
+
+def comes_from_the_cache():
+    kernel = compiled.kernel(double)
+    assert kernel(21) == 42
+    return bool(kernel.stats.cache_hits)
+
+
+@pytest.mark.parametrize("pattern", ["*.nbi", "*.nbc"])
+def test_damaged_machine_code_is_made_again(folder, pattern):
+    assert [comes_from_the_cache(), comes_from_the_cache()] == [False, True]
+    [file] = folder.rglob(pattern)
+    file.write_bytes(file.read_bytes()[:40])
+    assert [comes_from_the_cache(), comes_from_the_cache()] == [False, True]
+
+
+def test_a_full_cache_disk_only_costs_time(folder, monkeypatch):
+    def full(*_):
+        raise OSError(errno.ENOSPC, "No space left on device")
+
+    monkeypatch.setattr(IndexDataCacheFile, "save", full)
+    assert [comes_from_the_cache(), comes_from_the_cache()] == [False, False]
