@@ -164,6 +164,13 @@ def test_reports_are_self_contained_and_keep_text_as_text(simulate, cli, tmp_pat
         assert all(address.startswith("data:") for address in page.addresses)
 
 
+@pytest.mark.parametrize(("opened", "labels"), [([], []), (["3-4"], ["open line"])])
+def test_the_legend_explains_an_open_line(opened, labels):
+    network = faultloc.load_network("ieee39", opened)
+    diagram = draw(network, faultloc.load_placement("paper", network), {})
+    assert [label for _, label in diagram.legend] == labels
+
+
 @pytest.mark.parametrize(
     ("name", "mapped"), [("ieee39", True), ("ieee39", False), ("ieee118", True)]
 )

@@ -121,6 +121,8 @@ def draw(
                     "coil": (ends[0] + ends[1]) / 2,
                 }
             )
+    if not lines.in_service[list(routes)].all():
+        diagram.legend.append((Stroke(MUTED, 1.5, True), "open line"))
     for line, route in routes.items():
         plain = (
             Stroke(tip=lines.name[line])

@@ -80,9 +80,8 @@ def _event_sections(
         expected = expected_readings(measured, signature, np.isin(sensors.name, answer.bad_sensors))
         fit = _readings_against_fit(sensors.name.tolist(), measured, expected, answer.bad_sensors)
     diagram = draw(network, sensors, strokes, answer.bad_sensors, mark)
-    diagram.legend = [(best, "faulted line")] * bool(mark) + [(other, "alternative")] * bool(
-        answer.alternatives
-    )
+    diagram.legend += [(best, "faulted line")] * bool(mark)
+    diagram.legend += [(other, "alternative")] * bool(answer.alternatives)
     diagram.suspect_label = "suspect sensor" * bool(answer.bad_sensors)
     rows = [
         [

@@ -33,8 +33,6 @@ def error_diagram(
     for line in names_of(network).lines(failing):
         strokes[line] = replace(strokes[line], halo=True)
     diagram = draw(network, sensors, strokes, critical)
-    diagram.legend, diagram.suspect_label = (
-        error_legend(no_figure),
-        "critical sensor" * bool(critical),
-    )
+    diagram.legend += error_legend(no_figure)
+    diagram.suspect_label = "critical sensor" * bool(critical)
     return diagram
