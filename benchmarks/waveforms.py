@@ -33,7 +33,7 @@ def synthesised(folder: Path) -> None:
 
 
 def emt(folder: Path, cycles: int) -> None:
-    keys, records = {"seed": 602, "faults": {"x": INSIDE}}, folder / f"emt{cycles}"
+    keys, records = {"seed": 603, "faults": {"x": INSIDE}}, folder / f"emt{cycles}"
     exact = simulated(folder, **keys)[1].clean.delta
     study = scenario(folder, engine="emt", emt={"cycles": cycles}, **keys)
     with faultloc.Dataset(

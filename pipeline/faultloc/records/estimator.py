@@ -1,6 +1,7 @@
 """From three-phase samples of several recorders to pre-fault and superimposed phasors."""
 
 from dataclasses import dataclass
+from functools import cache
 from typing import Self
 
 import numpy as np
@@ -19,6 +20,8 @@ _SETTLING = 0.2
 _LEAST_FAULT = 1.0
 _MOST_FAULT = 4.0
 _SEARCHED = 12.0
+_UNSEEN_POLE = 0.5  # a healthy phase can open this much sooner, and hide in the lines' ringing,
+_AMPLE_FAULT = 1.7  # so that much is left out of a window, down to this length
 
 
 @dataclass(frozen=True)
@@ -77,7 +80,10 @@ def estimate(streams: list[Stream], nominal_hz: float) -> Estimate:
         None if onset_s is None else _clearing(list(changes.values()), first_s, frequency_hz)
     )
     ends_s = sorted(change.time_s[-1] for change in changes.values())
-    last_s = min(first_s + _MOST_FAULT * cycle_s, ends_s[len(ends_s) // 4], cleared_s or np.inf)
+    last_s = min(first_s + _MOST_FAULT * cycle_s, ends_s[len(ends_s) // 4])
+    if cleared_s is not None:
+        safe_s = max(cleared_s - _UNSEEN_POLE * cycle_s, first_s + _AMPLE_FAULT * cycle_s)
+        last_s = min(last_s, cleared_s, safe_s)
     phases = np.full((2, len(streams), 3), np.nan, complex)
     for i, change in changes.items():
         stream, window = streams[i], (first_s, min(last_s, change.time_s[-1]))
@@ -167,20 +173,26 @@ def _clearing(changes: list[_Change], first_s: float, frequency_hz: float) -> fl
     step_s = 1 / frequency_hz / 8
     strongest = sorted(changes, key=lambda change: -abs(change.values_pu).max())[:5]
     power = [(c.values_pu[:, c.time_s < first_s + 8 * step_s] ** 2).mean() for c in strongest]
-    ends_s, misfits = [], []
-    for end_s in first_s + step_s * np.arange(8 * _LEAST_FAULT + 1, 8 * _SEARCHED):
-        window = (max(first_s, end_s - 2.5 / frequency_hz), end_s)
-        misfit = [
+    ends_s = first_s + step_s * np.arange(8 * _LEAST_FAULT + 1, 8 * _SEARCHED)
+    ends_s = ends_s[ends_s <= sorted(c.time_s[-1] for c in strongest)[len(strongest) // 2]]
+
+    @cache
+    def misfit(step: int) -> float:
+        window = (max(first_s, ends_s[step] - 2.5 / frequency_hz), ends_s[step])
+        each = [
             fitting.fit_transient(c.time_s, c.values_pu, frequency_hz, window, False)[1].mean()
             / (size + 1e-30)
             for c, size in zip(strongest, power, strict=True)
-            if c.time_s[-1] >= end_s
+            if c.time_s[-1] >= ends_s[step]
         ]
-        if 2 * len(misfit) < len(strongest):
-            return None
-        ends_s.append(end_s)
-        misfits.append(float(np.median(misfit)) + 2e-6)
-        if misfits[-1] > max(4 * min(misfits[-8:]), 1e-4):
-            calm = np.flatnonzero(np.array(misfits) < 1.5 * min(misfits[-8:]))[-1]
-            return float(ends_s[calm] - step_s / 2)
+        return float(np.median(each)) + 2e-6
+
+    for step in range(len(ends_s)):
+        recent = range(max(step - 7, 0), step + 1)
+        least = min(map(misfit, recent))
+        if misfit(step) < max(4 * least, 1e-4):
+            continue
+        # The lines' ringing can lift it a little, for a while.
+        if step + 8 > len(ends_s) or any(misfit(step + i) > 16 * least for i in range(8)):
+            return float(ends_s[max(i for i in recent if misfit(i) < 1.5 * least)] - step_s / 2)
     return None

@@ -65,9 +65,10 @@ class Stream:
         time_s, values = self.between(steady_s[-1], coarse_s + 2.5 * self.spacing_s)
         expected = (periodic_basis(time_s, 1 / cycle_s, orders) @ coefficients).T
         change = np.linalg.norm(values - expected, axis=0)
-        calm = np.flatnonzero(
-            change < max(6 * np.sqrt((residual**2).sum(axis=0).mean()), 0.02 * size)
-        )
+        stirred = change >= max(6 * np.sqrt((residual**2).sum(axis=0).mean()), 0.02 * size)
+        # Calm must last: after a small first loop, an offset current passes through zero.
+        run = max(round(cycle_s / 8 / self.spacing_s), 2)
+        calm = np.flatnonzero(np.convolve(stirred, np.ones(run))[: len(stirred)] == 0)
         calm = calm[calm < change.argmax()]
         return float(time_s[calm[-1]] if len(calm) else coarse_s)
 
