@@ -307,6 +307,30 @@ def test_a_matpower_case_balances_its_own_equations(tmp_path, suffix):
     assert any("60 Hz" in each for each in network.assumptions)
 
 
+def test_infinite_limits_in_a_matpower_case_change_nothing(tmp_path):
+    (tmp_path / "plain.m").write_text(CASE_TEXT)
+    (tmp_path / "open.m").write_text(CASE_TEXT.replace("99", "Inf").replace("300", "Inf"))
+    plain, unlimited = (faultloc.load_network(tmp_path / name) for name in ("plain.m", "open.m"))
+    np.testing.assert_allclose(unlimited.buses.voltage_pu, plain.buses.voltage_pu)
+
+
+@pytest.mark.parametrize("number", ["Inf", "NaN", "1e999"])
+@pytest.mark.parametrize(
+    ("old", "new", "place"),
+    [
+        ("= 50", "= {}", "baseMVA row 1, column 1"),
+        ("90, 30", "{}, 30", "bus row 3, column 3"),
+        ("20, 60", "{}, 60", "gen row 2, column 1"),
+        ("20, 35", "20, {}", "branch row 2, column 2"),
+        ("0.06", "{}", "branch row 2, column 4"),
+    ],
+)
+def test_a_matpower_number_that_must_be_finite_is_named(tmp_path, number, old, new, place):
+    (tmp_path / "case.m").write_text(CASE_TEXT.replace(old, new.format(number)))
+    with pytest.raises(InputError, match=place):
+        read_matpower(tmp_path / "case.m")
+
+
 def test_a_matpower_case_that_computes_is_refused(tmp_path):
     (tmp_path / "case.m").write_text(CASE_TEXT + "mpc.branch(:, 3) = mpc.branch(:, 3) / 16;\n")
     with pytest.raises(InputError, match=r"code changes mpc\.branch"):

@@ -15,6 +15,8 @@ from faultloc.grid.draft import Draft, DraftBranch, DraftBus, DraftLine, DraftMa
 from faultloc.grid.network import BASE_MVA
 
 _LEAST_COLUMNS = {"bus": 10, "gen": 9, "branch": 11}
+# Limits, ratings and area numbers: real cases write Inf or NaN there, and no harm comes of it.
+_MAY_BE_UNSET = {"bus": [6, 7], "gen": [3, 4, 6, 8], "branch": [5, 6, 7]}
 _PQ, _SLACK, _ISOLATED = 1, 3, 4
 
 
@@ -99,6 +101,14 @@ def _matrix(path: Path, case: dict[str, Any], name: str, least_columns: int) -> 
             f"{path}: mpc.{name} has rows of unequal length or entries that are not plain numbers; "
             "write the case again with MATPOWER's savecase"
         ) from error
-    if matrix.shape[1] < least_columns or np.isnan(matrix[:, :1]).any():
+    if matrix.shape[1] < least_columns:
         raise InputError(f"{path}: mpc.{name} needs {least_columns} columns of numbers or more")
+    unset = ~np.isfinite(matrix[:, :least_columns])
+    unset[:, _MAY_BE_UNSET.get(name, [])] = False
+    if unset.any():
+        row, column = np.argwhere(unset)[0]
+        raise InputError(
+            f"{path}: mpc.{name} row {row + 1}, column {column + 1} is {matrix[row, column]}; "
+            "give a finite number"
+        )
     return matrix
