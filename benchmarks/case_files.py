@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from faultloc.arrays import Floats
+from faultloc.core.arrays import Floats
 
 _OWNERS = "1,1.0,0,1.0,0,1.0,0,1.0"
 _LATE_SECTIONS = 12  # more than any version has after its transformers; Q ends the file

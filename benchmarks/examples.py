@@ -9,12 +9,12 @@ from scipy.interpolate import CubicSpline
 
 import faultloc
 from common import simulated
-from faultloc.arrays import Floats
+from faultloc.core.arrays import Floats
+from faultloc.core.truth import Faults
 from faultloc.simulate.emt import Waveforms, run_fault
 from faultloc.simulate.emt_plan import EmtPlan
 from faultloc.simulate.phasors import simulate_faults
 from faultloc.simulate.short_circuit import OperatingPoint
-from faultloc.truth import Faults
 from instruments import FIELD, record
 from synthesis import Recorder, Wave, pmu_series, write_event
 from transients import Circuit, Conductor

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.interpolate import CubicSpline
 from scipy.signal import bilinear, butter, lfilter
 
-from faultloc.arrays import Floats
+from faultloc.core.arrays import Floats
 from synthesis import Recorder, write_record
 
 

@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 from scipy.signal import bilinear, lfilter
 
-from faultloc.arrays import Floats
+from faultloc.core.arrays import Floats
 from synthesis import Recorder, write_record
 
 _SURGE_OHM = 350.0

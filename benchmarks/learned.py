@@ -12,7 +12,7 @@ from sklearn.svm import SVR
 
 import faultloc
 from common import scenario
-from faultloc.arrays import Floats
+from faultloc.core.arrays import Floats
 from faultloc.files.bundled import bundled
 from faultloc.report.tables import TextTable, number
 from faultloc.store.batch import Batch

@@ -8,11 +8,11 @@ import yaml
 
 import faultloc
 from common import report
-from faultloc.arrays import Floats
+from faultloc.core.arrays import Floats
+from faultloc.core.truth import Faults
 from faultloc.simulate.emt import run_fault
 from faultloc.simulate.emt_plan import EmtPlan
 from faultloc.simulate.short_circuit import OperatingPoint
-from faultloc.truth import Faults
 from instruments import FIELD, Instruments, record
 from lattice import Lattice
 from synthesis import Recorder

@@ -14,7 +14,7 @@ from pandapower.shortcircuit import calc_sc
 from scipy.optimize import OptimizeResult, linprog
 from scipy.sparse import csr_array
 
-from faultloc.arrays import Complexes, Floats, Ints
+from faultloc.core.arrays import Complexes, Floats, Ints
 from faultloc.grid.network import Network
 from faultloc.grid.power_flow import quietly
 from faultloc.grid.sensors import Sensors

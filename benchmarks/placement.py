@@ -6,8 +6,8 @@ import numpy as np
 
 import faultloc
 from common import NOISE, report, scored
+from faultloc.placement.assumptions import Condition, Premises
 from faultloc.placement.check import check
-from faultloc.placement.premises import Condition, Premises
 
 
 def main(folder: Path) -> None:

@@ -14,12 +14,12 @@ import yaml
 
 import faultloc
 from common import MISSED, report
-from faultloc.arrays import Complexes, Floats
+from faultloc.core.arrays import Complexes, Floats
+from faultloc.core.symmetrical import POSITIVE, ZERO
 from faultloc.grid.circuit import Circuit
 from faultloc.grid.names import names_of
 from faultloc.grid.network import BASE_MVA, Network
-from faultloc.grid.readers.stars import star_of
-from faultloc.symmetrical import POSITIVE, ZERO
+from faultloc.importing.equivalents import star_of
 
 # IEC TR 60909-4's test network, as pandapower's test_iec60909_4.py quotes it. The buses are 1 to 8.
 _THREE_PHASE_KA = np.array([40.6447, 31.7831, 19.6730, 16.2277, 33.1894, 37.5629, 25.5895, 13.5778])

@@ -19,7 +19,7 @@ import faultloc
 import lines
 import peers
 from common import FAULTLOC, NOISE, report, run, scenario, seconds, simulated
-from faultloc.locate.sparse import real_problem
+from faultloc.locate.baselines.sparse import real_problem
 from instruments import FIELD
 
 _EXAMPLE = Path(__file__).parents[1] / "data" / "examples" / "event.csv"

@@ -10,9 +10,9 @@ from pathlib import Path
 import numpy as np
 import yaml
 
-from faultloc.arrays import Complexes, Floats
+from faultloc.core.arrays import Complexes, Floats
+from faultloc.core.readings import Readings
 from faultloc.grid.sensors import Sensors
-from faultloc.readings import Readings
 
 FAULT_AT = datetime(2026, 3, 18, 9, 30, 1)
 _TURN = np.exp(-2j * np.pi / 3 * np.arange(3))

@@ -9,7 +9,7 @@ from dataclasses import dataclass, field
 import numpy as np
 from scipy.linalg import block_diag
 
-from faultloc.arrays import Floats
+from faultloc.core.arrays import Floats
 
 Node = list[int]
 

@@ -11,9 +11,9 @@ from pathlib import Path
 import numpy as np
 
 from common import INSIDE, simulated
-from faultloc.locate.fista import solve_fista
-from faultloc.locate.sparse import SparseLocator
-from faultloc.locate.yall1 import solve_yall1
+from faultloc.locate.baselines.fista import solve_fista
+from faultloc.locate.baselines.sparse import SparseLocator
+from faultloc.locate.baselines.yall1 import solve_yall1
 
 _WEIGHTS = (1e-5, 1e-4, 3e-4, 1e-3, 3e-3, 1e-2, 3e-2)
 _GRIDS = {

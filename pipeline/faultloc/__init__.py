@@ -9,23 +9,23 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from faultloc.calibration.calibrating import calibrate_network as calibrate_network
-    from faultloc.errors import InputError as InputError
-    from faultloc.estimates import Estimates as Estimates
-    from faultloc.estimates import Status as Status
+    from faultloc.core.errors import InputError as InputError
+    from faultloc.core.estimates import Estimates as Estimates
+    from faultloc.core.estimates import Status as Status
+    from faultloc.core.readings import Readings as Readings
     from faultloc.event.answer import Answer as Answer
     from faultloc.event.locating import locate_event as locate_event
-    from faultloc.grid.load import load_network as load_network
-    from faultloc.grid.sensors import load_placement as load_placement
+    from faultloc.importing.load import load_network as load_network
+    from faultloc.importing.load import load_placement as load_placement
     from faultloc.line.answer import LineAnswer as LineAnswer
     from faultloc.line.locating import locate_line as locate_line
     from faultloc.locate.methods import Locator as Locator
     from faultloc.locate.methods import make_locator as make_locator
     from faultloc.locate.settings import Settings as Settings
-    from faultloc.placement.catalogue import Costs as Costs
     from faultloc.placement.check import check_placement as check_placement
     from faultloc.placement.optimize import optimize_placement as optimize_placement
     from faultloc.placement.requirement import Requirement as Requirement
-    from faultloc.readings import Readings as Readings
+    from faultloc.placement.search.catalogue import Costs as Costs
     from faultloc.store.dataset import Dataset as Dataset
     from faultloc.study.locating import locate_dataset as locate_dataset
     from faultloc.study.recorrupting import corrupt_dataset as corrupt_dataset
@@ -34,21 +34,21 @@ if TYPE_CHECKING:
 
 _HOMES = {
     "Answer": "event.answer",
-    "Costs": "placement.catalogue",
+    "Costs": "placement.search.catalogue",
     "Dataset": "store.dataset",
-    "Estimates": "estimates",
-    "InputError": "errors",
+    "Estimates": "core.estimates",
+    "InputError": "core.errors",
     "LineAnswer": "line.answer",
     "Locator": "locate.methods",
-    "Readings": "readings",
+    "Readings": "core.readings",
     "Requirement": "placement.requirement",
     "Settings": "locate.settings",
-    "Status": "estimates",
+    "Status": "core.estimates",
     "calibrate_network": "calibration.calibrating",
     "check_placement": "placement.check",
     "corrupt_dataset": "study.recorrupting",
-    "load_network": "grid.load",
-    "load_placement": "grid.sensors",
+    "load_network": "importing.load",
+    "load_placement": "importing.load",
     "locate_dataset": "study.locating",
     "locate_event": "event.locating",
     "locate_line": "line.locating",

@@ -6,8 +6,8 @@ from pathlib import Path
 
 import numpy as np
 
-from faultloc.arrays import Floats, Ints
-from faultloc.errors import InputError, raise_all, suggest
+from faultloc.core.arrays import Floats, Ints
+from faultloc.core.errors import InputError, raise_all, suggest
 from faultloc.files.cache import digest
 from faultloc.files.numbers import MISSING
 from faultloc.files.tables import Table, read_table

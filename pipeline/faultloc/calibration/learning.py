@@ -4,19 +4,19 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from faultloc.arrays import Bools, Floats, Ints
 from faultloc.calibration import start
+from faultloc.calibration.equations import Lesson, lessons_of
 from faultloc.calibration.history import History
-from faultloc.calibration.lessons import Lesson, lessons_of
 from faultloc.calibration.posterior import Information, Posterior, allowing_surprises
-from faultloc.calibration.survey import Locators, Remark, Survey
-from faultloc.errors import InputError
-from faultloc.estimates import Estimates
+from faultloc.calibration.screening import Locators, Remark, Survey
+from faultloc.core.arrays import Bools, Floats, Ints
+from faultloc.core.errors import InputError
+from faultloc.core.estimates import Estimates
+from faultloc.core.readings import Readings
 from faultloc.grid.calibration import Calibration, Drift, Learned
 from faultloc.grid.network import Network
 from faultloc.grid.sensors import Sensors
 from faultloc.locate.settings import Settings
-from faultloc.readings import Readings
 from faultloc.records.batches import Batch
 
 FOLDS = 5

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from faultloc.calibration.trial import Figures
-from faultloc.errors import listing
+from faultloc.core.errors import listing
 from faultloc.grid.calibration import Calibration, Learned
 from faultloc.grid.network import Network
 from faultloc.model.calibrated import rows_in

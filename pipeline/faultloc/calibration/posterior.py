@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.linalg import solve_triangular
 
-from faultloc.arrays import Bools, Floats
+from faultloc.core.arrays import Bools, Floats
 from faultloc.grid.calibration import MOST_EXPLAINED, Learned
 
 _SURPRISE = 4.5  # deviations; of a thousand sound parameters, hardly one is so far off

@@ -6,8 +6,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from faultloc.arrays import Complexes
 from faultloc.calibration.posterior import widened
+from faultloc.core.arrays import Complexes
 from faultloc.grid.calibration import Calibration, Drift, Learned
 from faultloc.grid.network import Network
 from faultloc.locate.robust import priors

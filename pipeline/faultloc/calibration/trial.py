@@ -4,11 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from faultloc.arrays import Bools, Floats
 from faultloc.calibration.history import History
 from faultloc.calibration.learning import FOLDS, Learning
-from faultloc.calibration.survey import Locators, in_order
-from faultloc.estimates import Estimates, Status
+from faultloc.calibration.screening import Locators, in_order
+from faultloc.core.arrays import Bools, Floats
+from faultloc.core.estimates import Estimates, Status
 from faultloc.locate.settings import Settings
 
 

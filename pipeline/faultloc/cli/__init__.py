@@ -5,7 +5,6 @@ import os
 import sys
 
 from faultloc.cli import (
-    calibrations,
     datasets,
     events,
     lines,
@@ -15,11 +14,10 @@ from faultloc.cli import (
     studies,
 )
 from faultloc.cli.common import app
-from faultloc.errors import InputError
+from faultloc.core.errors import InputError
 from faultloc.files.inputs import guarding_inputs
 
 __all__ = [
-    "calibrations",
     "datasets",
     "events",
     "lines",

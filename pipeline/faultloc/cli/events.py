@@ -1,4 +1,4 @@
-"""The commands on field files: event and examples."""
+"""The commands on recorded events: event, calibrate and examples."""
 
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -6,8 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from faultloc.cli import common
-from faultloc.cli.common import app
-from faultloc.cli.windows import FaultWindow, PreWindow, hand_windows
+from faultloc.cli.common import FaultWindow, PreWindow, app, hand_windows
 from faultloc.files.atomic import check_output
 
 if TYPE_CHECKING:
@@ -55,7 +54,7 @@ def event(
 ) -> None:
     """Locate a recorded fault."""
     from faultloc.event.locating import solve_events
-    from faultloc.grid.load import load_network
+    from faultloc.importing.load import load_network
     from faultloc.records.sources import read_recorded
 
     chosen = settings_with(settings, unsynchronised)
@@ -73,7 +72,7 @@ def event(
             sep="\n",
         )
     if report:
-        from faultloc.report.event_page import write_event_page
+        from faultloc.report.event.page import write_event_page
 
         write_event_page(report, recorded, solved, _EVENTS_DRAWN)
         common.wrote(report)
@@ -88,3 +87,40 @@ def examples(
 
     copy_examples(folder)
     print(f"the examples are in {folder}")
+
+
+@app.command()
+def calibrate(
+    events: Annotated[
+        list[Path],
+        typer.Argument(metavar="EVENTS...", help="Past events, as `faultloc event` takes them."),
+    ],
+    network: common.Network,
+    output: common.Output,
+    known: Annotated[
+        Path | None,
+        typer.Option(metavar="PLACES.csv", help="The places that crews found: event, line, x."),
+    ] = None,
+    channels: Channels = None,
+    out_of_service: OutOfService = None,
+    unsynchronised: Unsynchronised = False,
+    settings: common.SettingsFile = None,
+    json: common.Json = False,
+) -> None:
+    """Learn a network's true data from its past faults."""
+    from faultloc.calibration.calibrating import calibrate_network
+
+    result = calibrate_network(
+        events,
+        network,
+        output,
+        known=known,
+        channels=channels,
+        out_of_service=common.split_commas(out_of_service),
+        settings=settings_with(settings, unsynchronised),
+    )
+    if json:
+        common.print_json([result.to_dict()])
+    else:
+        print(result)
+    common.wrote(output)

@@ -6,8 +6,7 @@ from typing import Annotated
 import typer
 
 from faultloc.cli import common
-from faultloc.cli.common import app
-from faultloc.cli.windows import FaultWindow, PreWindow, hand_windows
+from faultloc.cli.common import FaultWindow, PreWindow, app, hand_windows
 from faultloc.files.atomic import check_output
 
 
@@ -27,7 +26,7 @@ def line(
     report: common.Report = None,
 ) -> None:
     """Locate a fault on one line, from the records of one or more of its ends."""
-    from faultloc.line.draft import write_draft
+    from faultloc.line.inputs.draft import write_draft
     from faultloc.line.locating import joined, work_out
 
     paths = [None if str(record) == "-" else record for record in records]

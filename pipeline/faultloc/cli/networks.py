@@ -24,9 +24,9 @@ def check_network(
     ] = None,
 ) -> None:
     """Warn of what will move a location, then list what was read and what was assumed."""
-    from faultloc.grid.drafting.mending_file import write_mending_file
-    from faultloc.grid.load import load_network
-    from faultloc.grid.survey import survey
+    from faultloc.importing.load import load_network
+    from faultloc.importing.summary import survey
+    from faultloc.importing.template import write_mending_file
     from faultloc.report.network_summary import network_summary
 
     loaded = load_network(network)

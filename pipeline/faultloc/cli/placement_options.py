@@ -4,11 +4,11 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from faultloc.errors import InputError
+from faultloc.core.errors import InputError
 
 if TYPE_CHECKING:
-    from faultloc.placement.catalogue import Costs
     from faultloc.placement.requirement import Requirement
+    from faultloc.placement.search.catalogue import Costs
 
 Share = Annotated[
     float | None,
@@ -77,7 +77,7 @@ def requirement(**options: float | bool | None) -> "Requirement | None":
 
 def costs(**prices: float | None) -> "Costs | None":
     """None if no price is given."""
-    from faultloc.placement.catalogue import Costs
+    from faultloc.placement.search.catalogue import Costs
 
     given = {name: price for name, price in prices.items() if price is not None}
     return Costs(**given) if given else None
@@ -87,7 +87,7 @@ def device_size(
     currents: int | None, devices: int | None, device_cost: float | None, channel_cost: float | None
 ) -> int | None:
     """The currents of a device if any option speaks of devices, or else None."""
-    from faultloc.placement.catalogue import USUAL_CURRENTS, Costs
+    from faultloc.placement.search.catalogue import USUAL_CURRENTS, Costs
 
     if currents is None and devices is None and device_cost is None:
         return None

@@ -9,7 +9,7 @@ import typer
 from faultloc.cli import common
 from faultloc.cli import placement_options as options
 from faultloc.cli.events import Unsynchronised, settings_with
-from faultloc.errors import InputError
+from faultloc.core.errors import InputError
 from faultloc.files.atomic import check_output
 
 group = common.new_group("Check or choose a set of sensors.")
@@ -50,15 +50,14 @@ def check(
     report: common.Report = None,
 ) -> None:
     """Say how well each line's faults can be located. Exits with 1 if a placement fails."""
-    from faultloc.grid.load import load_network
-    from faultloc.grid.sensors import load_placement
-    from faultloc.placement.catalogue import devices_for
+    from faultloc.importing.load import load_network, load_placement
+    from faultloc.placement.assumptions import Premises
     from faultloc.placement.check import check as check_one
     from faultloc.placement.check import priced
-    from faultloc.placement.premises import Premises
     from faultloc.placement.requirement import Requirement
-    from faultloc.report.placement_summary import checks_summary
-    from faultloc.report.placement_words import Brief
+    from faultloc.placement.search.catalogue import devices_for
+    from faultloc.report.placement.summary import checks_summary
+    from faultloc.report.placement.words import Brief
 
     stated = options.requirement(
         share_percent=share,
@@ -95,7 +94,7 @@ def check(
     else:
         print(checks_summary(checks, brief))
     if report:
-        from faultloc.report.placement_page import write_check_page
+        from faultloc.report.placement.page import write_check_page
 
         write_check_page(report, checks, brief)
         common.wrote(report)
@@ -158,14 +157,16 @@ def optimize(
     report: common.Report = None,
 ) -> None:
     """Choose what to buy, and where. Exits with 1 if a requirement is missed."""
-    from faultloc.grid.load import load_network
     from faultloc.grid.sensors import write_placement
-    from faultloc.placement.catalogue import Costs
+    from faultloc.importing.load import load_network
+    from faultloc.placement.assumptions import Premises
     from faultloc.placement.optimize import count_to_buy, make_catalogue, plan
-    from faultloc.placement.premises import Premises
-    from faultloc.report import figures, placement_figures, placement_page
-    from faultloc.report.placement_summary import optimum_summary
-    from faultloc.report.placement_words import Brief
+    from faultloc.placement.search.catalogue import Costs
+    from faultloc.report import figures
+    from faultloc.report.placement import figures as placement_figures
+    from faultloc.report.placement import page as placement_page
+    from faultloc.report.placement.summary import optimum_summary
+    from faultloc.report.placement.words import Brief
 
     stated = options.requirement(
         share_percent=share,

@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from faultloc.cli import common
-from faultloc.cli.windows import FaultWindow, PreWindow, hand_windows
+from faultloc.cli.common import FaultWindow, PreWindow, hand_windows
 
 records = common.new_group("Look into recorder files.")
 common.app.add_typer(records, name="records")
@@ -22,7 +22,7 @@ def inspect_record(
     json: common.Json = False,
 ) -> None:
     """Show a record's channels, timing and phasors, and draft its part of a channel map."""
-    from faultloc.records import inspection
+    from faultloc.records.comtrade import inspection
     from faultloc.report.record_summary import record_summary
 
     summary = inspection.inspect_record(record, hand_windows(pre_window, fault_window))

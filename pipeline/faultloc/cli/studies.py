@@ -95,11 +95,11 @@ def score(
     report: common.Report = None,
 ) -> None:
     """Score each method under each condition."""
+    from faultloc.core.truth import SPLITS
     from faultloc.files.schema import choose
-    from faultloc.report.score_tables import score_tables
+    from faultloc.report.study.tables import score_tables
     from faultloc.score.tally import BREAKDOWNS
     from faultloc.study.scoring import read_scores
-    from faultloc.truth import SPLITS
 
     by = by and choose(by, BREAKDOWNS)
     files = predictions or []
@@ -113,7 +113,7 @@ def score(
     else:
         common.print_blocks(*score_tables(scores, by))
     if report:
-        from faultloc.report.score_page import write_score_page
+        from faultloc.report.study.page import write_score_page
 
         write_score_page(report, header, scores, split and choose(split, SPLITS))
         common.wrote(report)
@@ -131,7 +131,7 @@ def paper(
 ) -> None:
     """Make the paper's Table I and Figs. 3 and 4 again, beside the published numbers."""
     from faultloc.paper.reproduce import reproduce
-    from faultloc.report.paper_figures import write_paper
+    from faultloc.report.study.paper import write_paper
 
     cells, cases = reproduce(output, runs, workers)
     common.print_blocks(*write_paper(output, cells, cases))

@@ -5,15 +5,15 @@ from typing import Annotated, Any, get_args
 import numpy as np
 from pydantic import BeforeValidator, PlainValidator
 
-from faultloc.arrays import Ints
+from faultloc.core.arrays import Ints
+from faultloc.core.draws import Draws
+from faultloc.core.errors import listing
+from faultloc.core.readings import Readings
+from faultloc.core.truth import OUTLIER_KINDS
 from faultloc.corrupt.noise import Noise
 from faultloc.corrupt.outliers import Outlier, Scene
-from faultloc.draws import Draws
-from faultloc.errors import listing
 from faultloc.files.schema import Schema, as_list, choose
 from faultloc.files.text import fold
-from faultloc.readings import Readings
-from faultloc.truth import OUTLIER_KINDS
 
 
 def _by_kind(union: Any) -> PlainValidator:

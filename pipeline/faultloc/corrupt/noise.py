@@ -6,12 +6,12 @@ from typing import Annotated, Literal
 import numpy as np
 from pydantic import Field, NonNegativeFloat, PositiveFloat
 
-from faultloc.arrays import Complexes
-from faultloc.draws import Draws
+from faultloc.core.arrays import Complexes
+from faultloc.core.draws import Draws
+from faultloc.core.readings import Readings
+from faultloc.core.symmetrical import NEGATIVE, POSITIVE, TO_PHASES, TO_SEQUENCES, ZERO
 from faultloc.files.schema import Schema, one_of
 from faultloc.grid.sensors import Sensors
-from faultloc.readings import Readings
-from faultloc.symmetrical import NEGATIVE, POSITIVE, TO_PHASES, TO_SEQUENCES, ZERO
 
 Percent = Annotated[float, Field(ge=0, le=100)]
 

@@ -6,14 +6,14 @@ from typing import Annotated, ClassVar, Literal, Self
 import numpy as np
 from pydantic import Field, NonNegativeInt, model_validator
 
-from faultloc.arrays import Bools, Complexes, Floats
+from faultloc.core.arrays import Bools, Complexes, Floats
+from faultloc.core.draws import Draws
+from faultloc.core.readings import Readings
+from faultloc.core.sites import Kind, Sites
 from faultloc.corrupt.noise import in_phases, scaled, with_phase_errors
-from faultloc.draws import Draws
 from faultloc.files.schema import Schema, one_of
 from faultloc.files.values import Values, within
 from faultloc.grid.signatures import Signatures
-from faultloc.readings import Readings
-from faultloc.sites import Kind, Sites
 
 _SATURATING_SHARE = 0.5  # of the largest phase's change; a phase that changes less stays linear
 

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from faultloc.arrays import Floats
-from faultloc.errors import listing
+from faultloc.core.arrays import Floats
+from faultloc.core.errors import listing
 from faultloc.grid.network import Lines
 
 

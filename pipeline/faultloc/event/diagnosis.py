@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from faultloc.arrays import Bools, Complexes, Floats, Texts
-from faultloc.errors import listing
-from faultloc.estimates import Status
+from faultloc.core.arrays import Bools, Complexes, Floats, Texts
+from faultloc.core.errors import listing
+from faultloc.core.estimates import Status
 from faultloc.event.answer import Answer
 from faultloc.grid.network import Network
 from faultloc.locate.robust import priors

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from faultloc.arrays import Bools, Complexes, Floats, Ints
-from faultloc.estimates import Status
+from faultloc.core.arrays import Bools, Complexes, Floats, Ints
+from faultloc.core.estimates import Status
 from faultloc.locate.methods import DEFAULT_METHOD, make_locator
 from faultloc.locate.robust.findings import Findings
 from faultloc.locate.robust.locator import FEW_EVENTS, RobustLocator

@@ -6,12 +6,12 @@ from pathlib import Path
 
 import numpy as np
 
-from faultloc.arrays import Floats
+from faultloc.core.arrays import Floats
 from faultloc.event.answer import Answer
 from faultloc.event.examining import examine
 from faultloc.event.wording import Wording
-from faultloc.grid.load import load_network
 from faultloc.grid.network import Network
+from faultloc.importing.load import load_network
 from faultloc.locate.methods import DEFAULT_METHOD, method_name
 from faultloc.locate.settings import Settings
 from faultloc.records.batches import batches_of

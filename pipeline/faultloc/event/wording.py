@@ -4,8 +4,9 @@ from dataclasses import asdict, dataclass, replace
 
 import numpy as np
 
-from faultloc.arrays import Ints
-from faultloc.estimates import Estimates, Status
+from faultloc.core.arrays import Ints
+from faultloc.core.estimates import Estimates, Status
+from faultloc.core.symmetrical import to_phases
 from faultloc.event import diagnosis
 from faultloc.event.answer import Alternative, Answer, Place, blank_answer, known, placed
 from faultloc.event.examining import Examined, clock_angles
@@ -108,7 +109,7 @@ class Wording:
         phases = faulted_phases(self.recorded, event)
         is_fitted = found.estimates.status[0] != Status.UNEXPLAINED
         if phases is None and is_fitted and found.current[0].all():
-            phases = terminal.faulted_phases(found.current @ terminal.TO_PHASES)
+            phases = terminal.faulted_phases(to_phases(found.current))
         return self.recorded.named(phases)
 
     def _clock_offsets_s(self, row: int) -> dict[str, float]:

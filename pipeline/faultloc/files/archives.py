@@ -7,7 +7,7 @@ import zlib
 from collections.abc import Collection
 from pathlib import Path, PurePosixPath
 
-from faultloc.errors import InputError
+from faultloc.core.errors import InputError
 from faultloc.files.text import MOST_UNPACKED_MB, read_bytes
 
 MOST_MEMBERS = 1000

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from faultloc.errors import InputError
+from faultloc.core.errors import InputError
 from faultloc.files.inputs import is_input, note_input
 
 

@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from faultloc.errors import InputError, listing
+from faultloc.core.errors import InputError, listing
 from faultloc.files.atomic import replacing
 from faultloc.files.text import fold
 

@@ -15,7 +15,7 @@ from pydantic import (
     model_validator,
 )
 
-from faultloc.errors import InputError, raise_all, suggest
+from faultloc.core.errors import InputError, raise_all, suggest
 from faultloc.files.text import fold, read_text
 from faultloc.files.yaml_tree import Place, parse_tree
 

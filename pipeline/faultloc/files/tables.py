@@ -12,8 +12,8 @@ from typing import SupportsIndex
 
 import numpy as np
 
-from faultloc.arrays import Floats
-from faultloc.errors import InputError, raise_all
+from faultloc.core.arrays import Floats
+from faultloc.core.errors import InputError, raise_all
 from faultloc.files.numbers import decimal_marks, to_number
 from faultloc.files.text import check_workbook, plain, read_bytes, unicode_text
 

@@ -6,7 +6,7 @@ import unicodedata
 import zipfile
 from pathlib import Path
 
-from faultloc.errors import InputError
+from faultloc.core.errors import InputError
 from faultloc.files.code_pages import likely_code_page
 from faultloc.files.inputs import note_input
 

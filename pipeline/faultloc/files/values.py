@@ -5,7 +5,7 @@ from typing import Annotated, Any, Self
 import numpy as np
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
-from faultloc.arrays import Floats
+from faultloc.core.arrays import Floats
 from faultloc.files.schema import Schema, as_list
 
 

@@ -10,7 +10,7 @@ from typing import Any
 
 import yaml
 
-from faultloc.errors import InputError
+from faultloc.core.errors import InputError
 from faultloc.files.text import fold
 
 MOST_DEPTH = 20

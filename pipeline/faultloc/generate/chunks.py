@@ -8,16 +8,16 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from faultloc.arrays import Ints, Rows
+from faultloc.core.arrays import Ints, Rows
+from faultloc.core.draws import Draws
+from faultloc.core.readings import Readings
+from faultloc.core.truth import Disturbances
 from faultloc.corrupt.outliers import Scene
-from faultloc.draws import Draws
 from faultloc.generate.selecting import select
 from faultloc.grid.signatures import Signatures
-from faultloc.readings import Readings
 from faultloc.scenario.conditions import Variant
 from faultloc.scenario.plan import Plan
 from faultloc.store.layout import Pieces
-from faultloc.truth import Disturbances
 
 
 @dataclass(frozen=True)

@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from faultloc.arrays import Ints
-from faultloc.draws import Draws
+from faultloc.core.arrays import Ints
+from faultloc.core.draws import Draws
+from faultloc.core.truth import Faults
 from faultloc.scenario.plan import Plan
 from faultloc.simulate.faults import Targets
 from faultloc.simulate.field_plan import FieldPlan
-from faultloc.truth import Faults
 
 
 def fault_lines(plan: Plan, point: int, opened: list[int]) -> Ints:

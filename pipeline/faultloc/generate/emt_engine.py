@@ -2,17 +2,17 @@
 
 from pathlib import Path
 
-from faultloc.draws import Draws
-from faultloc.readings import Readings
-from faultloc.records.comtrade_write import write_records
+from faultloc.core.draws import Draws
+from faultloc.core.readings import Readings
+from faultloc.core.symmetrical import TO_SEQUENCES, ZERO
+from faultloc.core.truth import Faults
+from faultloc.records.comtrade.write import write_records
 from faultloc.scenario.plan import Plan
 from faultloc.signals.estimator import estimate
 from faultloc.signals.fitting import TO_NEGATIVE, TO_POSITIVE
 from faultloc.signals.streams import Stream
 from faultloc.simulate.emt import run_fault
 from faultloc.simulate.short_circuit import OperatingPoint
-from faultloc.symmetrical import TO_SEQUENCES, ZERO
-from faultloc.truth import Faults
 
 
 def emt_readings(

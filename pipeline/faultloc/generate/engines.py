@@ -7,19 +7,19 @@ from pathlib import Path
 
 import numpy as np
 
+from faultloc.core.readings import Readings
+from faultloc.core.truth import Disturbances
 from faultloc.generate.chunks import CleanFaults, Simulated
 from faultloc.generate.drawing import draw_faults
 from faultloc.generate.field_engine import simulate_field
 from faultloc.generate.selecting import select
 from faultloc.generate.solving import solve_with_error
-from faultloc.readings import Readings
 from faultloc.scenario.conditions import Variant
 from faultloc.scenario.plan import Plan
 from faultloc.simulate.coupled import CoupledGrid
 from faultloc.simulate.phasors import simulate_faults
 from faultloc.simulate.short_circuit import OperatingPoint
 from faultloc.store.dataset import OPERATING_POINT_COLUMNS
-from faultloc.truth import Disturbances
 
 
 def simulate_variants(

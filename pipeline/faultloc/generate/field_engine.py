@@ -7,8 +7,9 @@ from itertools import cycle
 
 import numpy as np
 
-from faultloc.draws import Draws
-from faultloc.errors import InputError
+from faultloc.core.draws import Draws
+from faultloc.core.errors import InputError
+from faultloc.core.truth import Disturbances
 from faultloc.generate.chunks import Simulated
 from faultloc.generate.drawing import draw_faults, fault_lines
 from faultloc.generate.solving import MOST_ATTEMPTS, is_split, solve_with_error
@@ -21,7 +22,6 @@ from faultloc.simulate.as_built import build_grid
 from faultloc.simulate.coupled import CoupledGrid
 from faultloc.simulate.field_plan import FieldPlan
 from faultloc.simulate.states import draw_state
-from faultloc.truth import Disturbances
 
 
 @dataclass(frozen=True)

@@ -2,8 +2,8 @@
 
 from collections.abc import Collection
 
-from faultloc.arrays import Ints
-from faultloc.readings import Readings
+from faultloc.core.arrays import Ints
+from faultloc.core.readings import Readings
 
 
 def select(readings: Readings, sequences: Collection[str], sensors: Ints | None = None) -> Readings:

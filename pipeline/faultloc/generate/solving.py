@@ -6,8 +6,9 @@ from functools import lru_cache
 
 import numpy as np
 
-from faultloc.arrays import Ints
-from faultloc.errors import InputError
+from faultloc.core.arrays import Ints
+from faultloc.core.errors import InputError
+from faultloc.core.sites import Kind
 from faultloc.generate.drawing import draw_faults, fault_lines
 from faultloc.grid.network import Network
 from faultloc.grid.power_flow import NoPowerFlow
@@ -16,7 +17,6 @@ from faultloc.scenario.conditions import ModelError
 from faultloc.scenario.plan import Plan
 from faultloc.simulate.short_circuit import OperatingPoint
 from faultloc.simulate.variation import perturb
-from faultloc.sites import Kind
 
 MOST_ATTEMPTS = 40
 _FEW_FAULTS = 20_000  # up to here it pays to find out which buses the faults need

@@ -8,7 +8,7 @@ from typing import Annotated, Any, Self
 import numpy as np
 from pydantic import Field, NonNegativeFloat, NonNegativeInt, PositiveFloat, model_validator
 
-from faultloc.arrays import Floats, Rows, Texts
+from faultloc.core.arrays import Floats, Rows, Texts
 from faultloc.files.schema import Schema
 
 MOST_EXPLAINED = 0.997  # of a prior variance; more would drown in the stored numbers' rounding

@@ -6,11 +6,11 @@ import numpy as np
 from scipy.sparse import coo_array, csc_array, csr_array, diags_array
 from scipy.sparse.linalg import SuperLU, inv, splu
 
-from faultloc.arrays import Bools, Complexes, Ints
+from faultloc.core.arrays import Bools, Complexes, Ints
+from faultloc.core.symmetrical import NEGATIVE, POSITIVE, ZERO
 from faultloc.grid.long_line import exact_pi
 from faultloc.grid.network import BASE_MVA, Network
 from faultloc.grid.sensors import Sensors
-from faultloc.symmetrical import NEGATIVE, POSITIVE, ZERO
 
 _LEAK_PU = 1e-9  # to ground at each bus, so that an ungrounded zero sequence can be solved
 

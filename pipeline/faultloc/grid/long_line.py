@@ -5,7 +5,7 @@ All of them hold for a line without charging too.
 
 import numpy as np
 
-from faultloc.arrays import Complexes, Floats
+from faultloc.core.arrays import Complexes, Floats
 
 
 def sinhc(value: Complexes) -> Complexes:

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from functools import lru_cache
 from typing import TypeVar
 
-from faultloc.errors import InputError, listing, suggest
+from faultloc.core.errors import InputError, listing, suggest
 from faultloc.files.text import fold
 from faultloc.grid.network import Network
 

@@ -7,7 +7,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from faultloc.arrays import Bools, Complexes, Floats, Ints, Rows, Texts
+from faultloc.core.arrays import Bools, Complexes, Floats, Ints, Rows, Texts
 from faultloc.grid.calibration import Calibration, CalibrationKeys
 
 BASE_MVA = 100.0

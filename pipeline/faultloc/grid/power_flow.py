@@ -19,8 +19,8 @@ import pandas as pd
 from scipy.sparse import coo_array
 from scipy.sparse.linalg import spsolve
 
-from faultloc.arrays import Bools, Complexes, Floats
-from faultloc.errors import InputError
+from faultloc.core.arrays import Bools, Complexes, Floats
+from faultloc.core.errors import InputError
 from faultloc.grid.long_line import exact_pi
 from faultloc.grid.network import BASE_MVA, Branches, Network
 from faultloc.grid.topology import energised_buses

@@ -9,12 +9,11 @@ import numpy as np
 import yaml
 from pydantic import BeforeValidator, Field
 
-from faultloc.arrays import Bools, Floats, Ints, Rows, Texts
-from faultloc.errors import InputError, raise_all
+from faultloc.core.arrays import Bools, Floats, Ints, Rows, Texts
+from faultloc.core.errors import InputError, raise_all
 from faultloc.files.atomic import write_text
 from faultloc.files.bundled import find
 from faultloc.files.schema import Schema, YamlFile, as_list
-from faultloc.grid.load import load_network
 from faultloc.grid.names import names_of
 from faultloc.grid.network import Network
 
@@ -81,11 +80,8 @@ class _PlacementFile(Schema):
         return {"sensors": value} if isinstance(value, list) else value
 
 
-def load_placement(
-    placement: str | Path | Sequence[str] | Sensors, network: str | Path | Network
-) -> Sensors:
+def read_placement(placement: str | Path | Sequence[str] | Sensors, network: Network) -> Sensors:
     """The sensors of a bundled placement, a placement file or a list of names."""
-    network = load_network(network)
     if isinstance(placement, Sensors):
         return placement
     if not isinstance(placement, str | Path):

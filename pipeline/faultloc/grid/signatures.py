@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from faultloc.arrays import Complexes, Floats, Ints
+from faultloc.core.arrays import Complexes, Floats, Ints
 from faultloc.grid.circuit import Circuit
 from faultloc.grid.long_line import end_share, sinhc
 from faultloc.grid.network import Network

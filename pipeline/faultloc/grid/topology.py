@@ -7,7 +7,7 @@ import numpy as np
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
-from faultloc.arrays import Bools
+from faultloc.core.arrays import Bools
 from faultloc.grid.network import Network
 
 

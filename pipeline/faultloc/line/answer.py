@@ -4,8 +4,8 @@ from dataclasses import asdict, dataclass
 from typing import Any
 
 from faultloc.line.finding import Finding
+from faultloc.line.inputs.towers import towers_around
 from faultloc.line.model import KM_A_MILE, Line
-from faultloc.line.towers import towers_around
 from faultloc.records.recorded import Timing
 from faultloc.signals.clock import offset_words
 

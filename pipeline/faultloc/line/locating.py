@@ -5,14 +5,14 @@ from dataclasses import asdict, dataclass, field, replace
 from datetime import timedelta
 from pathlib import Path
 
-from faultloc.errors import InputError
+from faultloc.core.errors import InputError
 from faultloc.line.answer import EndTiming, LineAnswer, LineTiming, answer_of
-from faultloc.line.ends import Ends, read_ends
 from faultloc.line.finding import Finding
-from faultloc.line.line_file import LineFile, data_notes
+from faultloc.line.inputs.ends import Ends, read_ends
+from faultloc.line.inputs.line_file import LineFile, data_notes
+from faultloc.line.methods.waves import locate_by_waves, travel_s
 from faultloc.line.model import Line
 from faultloc.line.shots import locate_shot
-from faultloc.line.waves import locate_by_waves, travel_s
 from faultloc.records.recorded import Trace
 from faultloc.records.rotation import as_the_grid_names
 from faultloc.records.waveforms import timing_of, traces_of

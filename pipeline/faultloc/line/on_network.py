@@ -4,14 +4,15 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from faultloc.core.symmetrical import to_phases
 from faultloc.grid.network import Network
 from faultloc.line import terminal
 from faultloc.line.answer import LineAnswer, answer_of
 from faultloc.line.finding import Finding
-from faultloc.line.impedance import ALL_ENDS, locate_by_impedance
+from faultloc.line.methods.impedance import ALL_ENDS, locate_by_impedance
 from faultloc.line.model import Line, Section
 from faultloc.line.shots import Wiring, locate_shot
-from faultloc.line.terminal import TO_PHASES, Terminal
+from faultloc.line.terminal import Terminal
 from faultloc.records.recorded import Recorded
 
 
@@ -113,7 +114,7 @@ def _from_table(recorded: Recorded, event: int, wirings: list[Wiring]) -> list[T
     is_change_only = not np.isfinite(readings.pre[event, sensors]).all()
     pre = np.zeros_like(changes)
     pre[:, 0] = 0 if is_change_only else readings.pre[event]
-    phasors = np.stack([pre, pre + np.where(known, changes, 0)], axis=1) @ TO_PHASES
+    phasors = to_phases(np.stack([pre, pre + np.where(known, changes, 0)], axis=1))
     return [
         Terminal(
             end=each.end,

@@ -4,9 +4,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from faultloc.arrays import Complexes
+from faultloc.core.arrays import Complexes
 from faultloc.line.finding import Finding
-from faultloc.line.impedance import Slide, locate_by_impedance
+from faultloc.line.methods.impedance import Slide, locate_by_impedance
 from faultloc.line.model import Line
 from faultloc.line.terminal import Terminal
 from faultloc.signals.estimator import Estimate

@@ -5,11 +5,8 @@ from typing import Self
 
 import numpy as np
 
-from faultloc.arrays import Complexes, Floats
-from faultloc.records.rotation import TO_SEQUENCES
-from faultloc.symmetrical import NEGATIVE, POSITIVE, ZERO
-
-TO_PHASES = np.linalg.inv(TO_SEQUENCES)
+from faultloc.core.arrays import Complexes, Floats
+from faultloc.core.symmetrical import NEGATIVE, POSITIVE, ZERO, to_sequences
 
 # By the angle of the negative over the positive sequence, in steps of 60 degrees.
 _SECTORS = ("A", "AB", "B", "BC", "C", "CA")
@@ -57,9 +54,9 @@ class Terminal:
         """Whether the fault is behind this end. One ahead draws reactive power from the source."""
         if not self.was_live:
             return False
-        voltage = (self.voltage_change @ TO_SEQUENCES)[:ZERO]
-        current = (self.current_change @ TO_SEQUENCES)[:ZERO]
-        source = -np.vdot(current, voltage)  # at the angle of the impedance behind the end
+        voltage = to_sequences(self.voltage_change)[:ZERO]
+        current = to_sequences(self.current_change)[:ZERO]
+        source = -complex(np.vdot(current, voltage))  # at the angle of the source impedance
         return bool((source * np.exp(-1j * np.radians(_SOURCE_DEG))).real < 0)
 
     def reversed(self) -> Self:
@@ -77,7 +74,7 @@ class Terminal:
 
 def faulted_phases(changes: Complexes) -> str | None:
     """Such as `A-G`, `BC`, `CA-G` or `ABC`, from changes of shape (sensors, 3) on one scale."""
-    sequences = np.nan_to_num(changes) @ TO_SEQUENCES
+    sequences = to_sequences(np.nan_to_num(changes))
     positive, negative, _ = sequences[abs(sequences[:, POSITIVE]).argmax()]
     if not abs(positive) > 0:
         return None

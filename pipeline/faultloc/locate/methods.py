@@ -6,14 +6,14 @@ from functools import partial
 from pathlib import Path
 from typing import Literal, Protocol
 
-from faultloc.errors import InputError, listing
-from faultloc.estimates import Estimates
+from faultloc.core.errors import InputError, listing
+from faultloc.core.estimates import Estimates
+from faultloc.core.readings import Readings
 from faultloc.files.schema import choose
-from faultloc.grid.load import load_network
 from faultloc.grid.network import Network
-from faultloc.grid.sensors import Sensors, load_placement
+from faultloc.grid.sensors import Sensors
+from faultloc.importing.load import load_network, load_placement
 from faultloc.locate.settings import Settings
-from faultloc.readings import Readings
 
 
 class Locator(Protocol):
@@ -46,14 +46,14 @@ def _robust(network: Network, sensors: Sensors, settings: Settings) -> Locator:
 
 
 def _least_squares(network: Network, sensors: Sensors, settings: Settings) -> Locator:
-    from faultloc.locate.least_squares import LeastSquaresLocator
+    from faultloc.locate.baselines.least_squares import LeastSquaresLocator
 
     return LeastSquaresLocator(network, sensors)
 
 
 def _sparse(solver: Literal["yall1", "fista"], needs: SensorKind, **tuning: float) -> Method:
     def make(network: Network, sensors: Sensors, settings: Settings) -> Locator:
-        from faultloc.locate.sparse import SOLVERS, SparseLocator
+        from faultloc.locate.baselines.sparse import SOLVERS, SparseLocator
 
         tuned = partial(SOLVERS[solver], **tuning)
         return SparseLocator(network, sensors, tuned, on_voltages=needs == "voltage")

@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 from pydantic import PositiveFloat
 
-from faultloc.arrays import Floats
+from faultloc.core.arrays import Floats
 from faultloc.files.schema import Schema, YamlFile
 from faultloc.grid.sensors import Sensors
 from faultloc.grid.tolerances import Tolerances

@@ -4,10 +4,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from faultloc.arrays import Floats, Ints, Texts
+from faultloc.core.arrays import Floats, Ints, Texts
 from faultloc.grid.calibration import Calibration, Learned
 from faultloc.grid.network import Network
-from faultloc.model import beliefs
+from faultloc.model import priors
 from faultloc.model.uncertainty import ALL_ELEMENTS, Parameters, Uncertainty
 
 
@@ -67,7 +67,7 @@ def best_estimate(network: Network) -> Network:
     machines = replace(machines, z_pu=machines.z_pu / (1 + gained).clip(0.2))
 
     loads = network.loads
-    usual = beliefs.MOTOR_SHARE.mean + shifts(learned, "motor share", np.array([ALL_ELEMENTS]))
+    usual = priors.MOTOR_SHARE.mean + shifts(learned, "motor share", np.array([ALL_ELEMENTS]))
     share = np.where(np.isfinite(loads.motor_share), loads.motor_share, usual)
     share = share + shifts(learned, "motor share", bus_names[loads.bus])
     loads = replace(loads, motor_share=share.clip(0, 1))

@@ -4,16 +4,16 @@ from collections import Counter
 
 import numpy as np
 
-from faultloc.arrays import Complexes, Ints, Texts
+from faultloc.core.arrays import Complexes, Ints, Texts
+from faultloc.core.symmetrical import NEGATIVE, POSITIVE, TO_PHASES, TO_SEQUENCES, TURN, ZERO
 from faultloc.grid.circuit import Circuit
 from faultloc.grid.network import BASE_MVA, Network
 from faultloc.grid.tolerances import Tolerances
-from faultloc.model import beliefs
-from faultloc.model.beliefs import Belief
+from faultloc.model import priors
 from faultloc.model.calibrated import centred
-from faultloc.model.ledger import Ledger, in_sequences
+from faultloc.model.prior_builder import Ledger, in_sequences
+from faultloc.model.priors import Belief
 from faultloc.model.uncertainty import Group, Uncertainty
-from faultloc.symmetrical import NEGATIVE, POSITIVE, TO_PHASES, TO_SEQUENCES, TURN, ZERO
 
 _ROTATING = (POSITIVE, NEGATIVE)
 
@@ -23,7 +23,7 @@ def as_modelled(network: Network, tolerances: Tolerances) -> Uncertainty:
     grid = _Grid(network, tolerances)
     grid.data_errors()
     grid.stated_values()
-    grid.inverters(beliefs.IDLE_INVERTER)
+    grid.inverters(priors.IDLE_INVERTER)
     return grid.ledger.close()
 
 
@@ -68,7 +68,7 @@ class _Grid:
         own += in_sequences(machines.y0_pu, [ZERO])
         error = Belief(lasting=machines_sd)
         self.ledger.add("machine data", Group.SOURCES, *self.at(machines.bus), own, error)
-        error = Belief(lasting=beliefs.MACHINE_ANGLE * machines_sd)
+        error = Belief(lasting=priors.MACHINE_ANGLE * machines_sd)
         self.ledger.add("machine angle", Group.SOURCES, *self.at(machines.bus), 1j * own, error)
 
         loads = self.at(self.network.loads.bus)
@@ -83,16 +83,16 @@ class _Grid:
         self.ledger.expect(self.at(network.machines.bus)[0], in_sequences(negative_y, [NEGATIVE]))
         share = np.nan_to_num(network.loads.motor_share)[:, None, None]
         self.ledger.expect(self.at(network.loads.bus)[0], share * self._motor_change())
-        change = beliefs.MOTOR_SCATTER * share * self._motor_change()
+        change = priors.MOTOR_SCATTER * share * self._motor_change()
         self.ledger.scatter("motor", Group.SOURCES, *self.at(network.loads.bus), change)
 
     def lines(self, sees_negative: bool) -> None:
         links = (self.links, self.link_names)
         warmth = self._series_change(1)
-        self.ledger.add("conductor", Group.LINES, *links, warmth, beliefs.RESISTANCE)
+        self.ledger.add("conductor", Group.LINES, *links, warmth, priors.RESISTANCE)
         for kind, part in (("zero-sequence reactance", 1j), ("zero-sequence resistance", 1)):
             change = in_sequences(_admittance_change(self.zero.series_y, part), [ZERO])
-            self.ledger.add(kind, Group.ZERO_SEQUENCE, *links, change, beliefs.ZERO_SEQUENCE)
+            self.ledger.add(kind, Group.ZERO_SEQUENCE, *links, change, priors.ZERO_SEQUENCE)
 
         lines = self.network.lines
         ports = self.links[: len(lines)]
@@ -101,13 +101,13 @@ class _Grid:
         for kind, direction in (("asymmetry of BC", 1), ("asymmetry of AB against CA", 1j)):
             change = self._asymmetry_change(direction * lines.z_pu.imag)
             for rows, belief in (
-                (is_stated, beliefs.STATED_ASYMMETRY),
-                (~is_stated, beliefs.ASYMMETRY),
+                (is_stated, priors.STATED_ASYMMETRY),
+                (~is_stated, priors.ASYMMETRY),
             ):
                 where = (ports[rows], lines.name[rows])
                 self.ledger.add(kind, Group.LINES, *where, change[rows], belief)
         if not sees_negative:
-            share = np.where(lines.asymmetry_pu == 0, 0, beliefs.UNSEEN_UNBALANCE)
+            share = np.where(lines.asymmetry_pu == 0, 0, priors.UNSEEN_UNBALANCE)
             change = in_sequences(share * self.circuit.series_y[ports], [POSITIVE])
             self.ledger.scatter("unseen unbalance", Group.LINES, ports, lines.name, change)
 
@@ -115,7 +115,7 @@ class _Grid:
         """Each bus's path to ground in the zero sequence, through transformers and machines."""
         buses = np.flatnonzero(abs(self.zero.ground_y) > 1e-6)
         own = in_sequences(self.zero.ground_y[buses], [ZERO])
-        self.ledger.add("grounding", Group.ZERO_SEQUENCE, *self.at(buses), own, beliefs.GROUNDING)
+        self.ledger.add("grounding", Group.ZERO_SEQUENCE, *self.at(buses), own, priors.GROUNDING)
 
     def machines(self) -> None:
         machines = self.network.machines
@@ -123,65 +123,65 @@ class _Grid:
         subtransient_y = self.circuit.machine_y
         own = in_sequences(subtransient_y, _ROTATING) + in_sequences(machines.y0_pu, [ZERO])
         guessed = own * machines.is_assumed[:, None, None]
-        self.ledger.add("guessed machine", Group.SOURCES, *where, guessed, beliefs.GUESSED_MACHINE)
+        self.ledger.add("guessed machine", Group.SOURCES, *where, guessed, priors.GUESSED_MACHINE)
 
         is_stated = np.isfinite(machines.transient_x_pu)
         # 1 / x(t) = 1 / x'd + (1 / x''d - 1 / x'd) exp(-t / T''d)
         excess = np.nan_to_num(1 - machines.z_pu.imag / machines.transient_x_pu)
-        constant_s = np.nan_to_num(machines.subtransient_s, nan=beliefs.SUBTRANSIENT_S)
-        stated_decay = 1 - excess * -np.expm1(-beliefs.READ_AT_S / constant_s)
-        decay = np.where(is_stated, stated_decay, beliefs.DECAY.mean)
+        constant_s = np.nan_to_num(machines.subtransient_s, nan=priors.SUBTRANSIENT_S)
+        stated_decay = 1 - excess * -np.expm1(-priors.READ_AT_S / constant_s)
+        decay = np.where(is_stated, stated_decay, priors.DECAY.mean)
 
         negative_y = self._negative_machine_y()
         all_units = in_sequences(decay * subtransient_y, [POSITIVE])
         all_units += in_sequences(negative_y, [NEGATIVE])
         zero = in_sequences(machines.y0_pu, [ZERO])
         all_units += zero
-        running = beliefs.UNITS_RUNNING.mean
+        running = priors.UNITS_RUNNING.mean
         self.ledger.expect(
             where[0], running * all_units - in_sequences(subtransient_y, _ROTATING) - zero
         )
-        self.ledger.add("units running", Group.SOURCES, *where, all_units, beliefs.UNITS_RUNNING)
+        self.ledger.add("units running", Group.SOURCES, *where, all_units, priors.UNITS_RUNNING)
 
         change = in_sequences(running * subtransient_y * ~is_stated, [POSITIVE])
-        self.ledger.add("decay", Group.SOURCES, *where, change, beliefs.DECAY)
+        self.ledger.add("decay", Group.SOURCES, *where, change, priors.DECAY)
         change = in_sequences(running * subtransient_y * excess, [POSITIVE])
-        self.ledger.add("subtransient left", Group.SOURCES, *where, change, beliefs.EXCESS_LEFT)
+        self.ledger.add("subtransient left", Group.SOURCES, *where, change, priors.EXCESS_LEFT)
         change = in_sequences(running * negative_y * np.isnan(machines.negative_x_pu), [NEGATIVE])
         self.ledger.add(
-            "negative sequence", Group.SOURCES, *where, change, beliefs.NEGATIVE_SEQUENCE
+            "negative sequence", Group.SOURCES, *where, change, priors.NEGATIVE_SEQUENCE
         )
-        swing_y = beliefs.SWING * running * decay * subtransient_y
+        swing_y = priors.SWING * running * decay * subtransient_y
         self.ledger.scatter("swing", Group.SOURCES, *where, in_sequences(swing_y, [POSITIVE]))
 
     def loads(self) -> None:
         loads = self.network.loads
         where = self.at(loads.bus)
         load_y = self.circuit.load_y
-        level = beliefs.LOAD_LEVEL.mean
+        level = priors.LOAD_LEVEL.mean
         is_stated = np.isfinite(loads.motor_share)
-        share = np.where(is_stated, loads.motor_share, beliefs.MOTOR_SHARE.mean)
+        share = np.where(is_stated, loads.motor_share, priors.MOTOR_SHARE.mean)
         as_motors = self._motor_change()
         static = in_sequences(load_y, _ROTATING)
         full_load = static + share[:, None, None] * as_motors
         self.ledger.expect(where[0], level * full_load - static)
-        self.ledger.add("load level", Group.SOURCES, *where, full_load, beliefs.LOAD_LEVEL)
+        self.ledger.add("load level", Group.SOURCES, *where, full_load, priors.LOAD_LEVEL)
 
         for rows, belief in (
-            (is_stated, beliefs.STATED_MOTOR_SHARE),
-            (~is_stated, beliefs.MOTOR_SHARE),
+            (is_stated, priors.STATED_MOTOR_SHARE),
+            (~is_stated, priors.MOTOR_SHARE),
         ):
             change = level * as_motors * rows[:, None, None]
             self.ledger.add("motor share", Group.SOURCES, *where, change, belief)
         change = in_sequences(level * share * self._locked_rotor_y(), [POSITIVE])
-        self.ledger.add("motor flux left", Group.SOURCES, *where, change, beliefs.MOTOR_FLUX_LEFT)
+        self.ledger.add("motor flux left", Group.SOURCES, *where, change, priors.MOTOR_FLUX_LEFT)
         change = in_sequences(level * load_y, [POSITIVE])
-        self.ledger.add("load response", Group.SOURCES, *where, change, beliefs.LOAD_RESPONSE)
-        change = in_sequences(beliefs.LOAD_SCATTER * load_y, [POSITIVE])
+        self.ledger.add("load response", Group.SOURCES, *where, change, priors.LOAD_RESPONSE)
+        change = in_sequences(priors.LOAD_SCATTER * load_y, [POSITIVE])
         self.ledger.scatter("load's own response", Group.SOURCES, *where, change)
 
         buses = np.arange(len(self.network.buses))
-        lacking_y = np.full(len(buses), beliefs.UNMODELLED_LOAD * abs(load_y).sum() / len(buses))
+        lacking_y = np.full(len(buses), priors.UNMODELLED_LOAD * abs(load_y).sum() / len(buses))
         where = self.at(buses)
         self.ledger.scatter(
             "lacking load", Group.UNMODELLED_LOAD, *where, in_sequences(lacking_y, _ROTATING)
@@ -199,29 +199,29 @@ class _Grid:
         expected = (acting == 1)[:, None, None]
         where = self.at(plants.bus)
         rated_y = -1j * acting * plants.rating_mva / BASE_MVA
-        headroom = np.nan_to_num(plants.limit_pu / beliefs.USUAL_LIMIT_PU, nan=1.0)
+        headroom = np.nan_to_num(plants.limit_pu / priors.USUAL_LIMIT_PU, nan=1.0)
         for kind, sequence, gain, belief in (
-            ("inverter gain", POSITIVE, plants.gain, beliefs.INVERTER_GAIN),
+            ("inverter gain", POSITIVE, plants.gain, priors.INVERTER_GAIN),
             (
                 "inverter negative gain",
                 NEGATIVE,
                 plants.negative_gain,
-                beliefs.INVERTER_NEGATIVE_GAIN,
+                priors.INVERTER_NEGATIVE_GAIN,
             ),
         ):
             for size, each in (
-                (np.nan_to_num(gain), beliefs.STATED_GAIN),
+                (np.nan_to_num(gain), priors.STATED_GAIN),
                 (np.isnan(gain) * headroom, belief),
             ):
                 change = in_sequences(size * rated_y, [sequence])
                 self.ledger.expect(where[0], each.mean * expected * change)
                 self.ledger.add(kind, Group.SOURCES, *where, change, each)
         active = in_sequences(-acting * plants.s_mva.real / BASE_MVA, [POSITIVE])
-        self.ledger.expect(where[0], beliefs.ACTIVE_CURRENT_CUT.mean * expected * active)
+        self.ledger.expect(where[0], priors.ACTIVE_CURRENT_CUT.mean * expected * active)
         self.ledger.add(
-            "active current cut", Group.SOURCES, *where, active, beliefs.ACTIVE_CURRENT_CUT
+            "active current cut", Group.SOURCES, *where, active, priors.ACTIVE_CURRENT_CUT
         )
-        change = in_sequences(beliefs.INVERTER_SCATTER * rated_y, [POSITIVE])
+        change = in_sequences(priors.INVERTER_SCATTER * rated_y, [POSITIVE])
         self.ledger.scatter("inverter control", Group.SOURCES, *where, change)
 
     def _series_change(self, part: complex) -> Complexes:
@@ -251,13 +251,13 @@ class _Grid:
     def _locked_rotor_y(self) -> Complexes:
         """If each load were all motors. A negative load is generation, and has none."""
         s_mva = self.network.loads.s_mva
-        return abs(s_mva) * (s_mva.real > 0) / BASE_MVA / beliefs.MOTOR_Z_PU
+        return abs(s_mva) * (s_mva.real > 0) / BASE_MVA / priors.MOTOR_Z_PU
 
     def _motor_change(self) -> Complexes:
         """What it adds to make each load all motors."""
         locked_y = self._locked_rotor_y()
         static_y = self.circuit.load_y * (locked_y != 0)
-        positive = in_sequences(beliefs.MOTOR_FLUX_LEFT.mean * (locked_y - static_y), [POSITIVE])
+        positive = in_sequences(priors.MOTOR_FLUX_LEFT.mean * (locked_y - static_y), [POSITIVE])
         return positive + in_sequences(locked_y - static_y, [NEGATIVE])
 
 

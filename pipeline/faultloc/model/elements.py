@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from faultloc.arrays import Bools, Floats, Ints, Rows
+from faultloc.core.arrays import Bools, Floats, Ints, Rows
+from faultloc.core.sites import Kind, Sites
 from faultloc.grid.network import Network
-from faultloc.sites import Kind, Sites
 
 
 @dataclass(frozen=True, eq=False)

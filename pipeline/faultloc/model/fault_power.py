@@ -12,9 +12,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from faultloc.arrays import Complexes, Floats, Ints
+from faultloc.core.arrays import Complexes, Floats, Ints
 from faultloc.grid.sensors import Sensors
-from faultloc.model.spread import Effects, Spread
+from faultloc.model.sensitivity import Effects, Spread
 
 _STEP_X = 1e-4
 _SECOND_ORDER = 0.004  # of V I: what the first-order spread leaves out

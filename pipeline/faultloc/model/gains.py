@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from faultloc.arrays import Complexes, Ints
+from faultloc.core.arrays import Complexes, Ints
 from faultloc.grid.calibration import Calibration
 from faultloc.grid.sensors import Sensors
 from faultloc.model.calibrated import shifts

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from faultloc.arrays import Complexes, Floats
+from faultloc.core.arrays import Complexes, Floats
 
 # How an instrument's variance is shared out: an error of gain that all three phases share, and
 # one that each phase has alone, which leaks a third of that variance into each other sequence.

@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from faultloc.arrays import Bools, Complexes, Floats
+from faultloc.core.arrays import Bools, Complexes, Floats
 from faultloc.grid.circuit import Circuit
 from faultloc.grid.network import Network
-from faultloc.model import beliefs
+from faultloc.model import priors
 from faultloc.model.fault_power import Terminals
-from faultloc.model.view import View
+from faultloc.model.measurement import View
 
 _SENSOR_ERROR = 0.012  # instruments and line data together, as a share of the reading
 _TURNED_ERROR = 0.03  # where free clocks were set by the fault
@@ -34,11 +34,11 @@ class LoadFlow:
         self._sensor_error = _TURNED_ERROR if turned else _SENSOR_ERROR
         variance = np.zeros(len(voltage))
         np.add.at(
-            variance, solved.machines.bus, abs(beliefs.SOURCE_VOLTAGE_PU * plain.machine_y) ** 2
+            variance, solved.machines.bus, abs(priors.SOURCE_VOLTAGE_PU * plain.machine_y) ** 2
         )
-        np.add.at(variance, solved.loads.bus, abs(beliefs.LOAD_CURRENT * plain.load_y) ** 2)
+        np.add.at(variance, solved.loads.bus, abs(priors.LOAD_CURRENT * plain.load_y) ** 2)
         np.add.at(variance, solved.infeeds.bus, (solved.infeeds.rating_mva / 200) ** 2)
-        variance += (beliefs.UNMODELLED_LOAD * abs(plain.load_y).sum() / len(voltage)) ** 2
+        variance += (priors.UNMODELLED_LOAD * abs(plain.load_y).sum() / len(voltage)) ** 2
         self._variance = variance
         self._beta = beta
         self._covariance = (beta.T * variance) @ beta.conj()

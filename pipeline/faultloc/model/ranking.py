@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from faultloc.arrays import Complexes, Floats, Ints
+from faultloc.core.arrays import Complexes, Floats, Ints
 from faultloc.grid.sensors import Sensors
 
 MOST_SENSORS = 40  # weighed for one fault; in a large placement the rest add next to nothing

@@ -4,12 +4,12 @@ from functools import cached_property
 
 import numpy as np
 
-from faultloc.arrays import Complexes, Floats, Ints
+from faultloc.core.arrays import Complexes, Floats, Ints
 from faultloc.grid.calibration import Calibration
 from faultloc.model.calibrated import rows_in
 from faultloc.model.gains import GAIN_KINDS, gain_moves
+from faultloc.model.measurement import View
 from faultloc.model.uncertainty import Parameters
-from faultloc.model.view import View
 
 _JITTER = 1e-9
 

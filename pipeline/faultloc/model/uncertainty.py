@@ -6,7 +6,7 @@ Ports are those of `Circuit`. Sequence axes run positive, negative, zero.
 from dataclasses import dataclass
 from enum import IntEnum
 
-from faultloc.arrays import Bools, Complexes, Floats, Ints, Rows, Texts
+from faultloc.core.arrays import Bools, Complexes, Floats, Ints, Rows, Texts
 from faultloc.grid.calibration import Calibration
 
 ALL_ELEMENTS = "all together"  # the element of a shared parameter

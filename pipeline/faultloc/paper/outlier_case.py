@@ -5,10 +5,10 @@ from pathlib import Path
 
 import numpy as np
 
-from faultloc.arrays import Complexes, Floats, Texts
+from faultloc.core.arrays import Complexes, Floats, Texts
 from faultloc.grid.long_line import end_share
+from faultloc.locate.baselines.sparse import SparseLocator
 from faultloc.locate.methods import DEFAULT_METHOD, make_locator
-from faultloc.locate.sparse import SparseLocator
 from faultloc.paper.published import FIGURE_4
 from faultloc.store.batch import Batch
 from faultloc.store.dataset import Dataset

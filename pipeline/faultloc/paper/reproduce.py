@@ -4,8 +4,7 @@ from pathlib import Path
 
 from faultloc.files.bundled import bundled
 from faultloc.files.schema import YamlFile
-from faultloc.grid.load import load_network
-from faultloc.grid.sensors import load_placement
+from faultloc.importing.load import load_network, load_placement
 from faultloc.paper.outlier_case import OutlierCase, outlier_cases
 from faultloc.paper.table import Cell, table_cells
 from faultloc.running.workers import Workers

@@ -7,17 +7,17 @@ from typing import Any
 
 import numpy as np
 
-from faultloc.errors import InputError
-from faultloc.grid.load import load_network
+from faultloc.core.errors import InputError
 from faultloc.grid.network import Network
-from faultloc.grid.sensors import Sensors, load_placement
+from faultloc.grid.sensors import Sensors
+from faultloc.importing.load import load_network, load_placement
 from faultloc.locate.settings import Settings
-from faultloc.placement.catalogue import Costs, devices_for
+from faultloc.placement.assumptions import Condition, Premises
 from faultloc.placement.monte_carlo import Experiment, usual_faults_a_line
-from faultloc.placement.prediction import Prediction, predict
-from faultloc.placement.premises import Condition, Premises
+from faultloc.placement.predict.prediction import Prediction, predict
 from faultloc.placement.requirement import Requirement, allowed_errors
 from faultloc.placement.results import Check, LineResult, MonteCarlo, SimulatedShare
+from faultloc.placement.search.catalogue import Costs, devices_for
 from faultloc.placement.summary import summarise
 from faultloc.placement.weights import WeightsSource
 from faultloc.running.progress import progress_bar

@@ -8,23 +8,23 @@ from typing import Any
 import numpy as np
 import yaml
 
-from faultloc.arrays import Floats, Ints
+from faultloc.core.arrays import Floats, Ints
+from faultloc.core.readings import Readings
+from faultloc.core.symmetrical import SEQUENCES
 from faultloc.files.schema import YamlFile
 from faultloc.grid.network import Network
 from faultloc.grid.sensors import Sensors
 from faultloc.locate.methods import DEFAULT_METHOD, make_locator
 from faultloc.model.ranking import MOST_SENSORS
-from faultloc.placement.faults import FIELD_R_OHM, FIELD_TYPES
-from faultloc.placement.history import calibrated_on
-from faultloc.placement.premises import Condition, Premises
+from faultloc.placement.assumptions import Condition, Premises
+from faultloc.placement.predict.faults import FIELD_R_OHM, FIELD_TYPES
+from faultloc.placement.predict.history import calibrated_on
 from faultloc.placement.tally import Outcomes
-from faultloc.readings import Readings
 from faultloc.running.progress import progress_bar
 from faultloc.running.workers import Workers
 from faultloc.scenario.loading import make_plan
 from faultloc.store.dataset import Batch, Dataset
 from faultloc.study.simulating import write_dataset
-from faultloc.symmetrical import SEQUENCES
 
 # By default, about so many faults in all; the later conditions take longer for each.
 _USUAL_FAULTS = {Condition.NOISE: 14_000, Condition.MODEL_ERROR: 3400, Condition.FIELD: 1400}

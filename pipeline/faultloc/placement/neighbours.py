@@ -4,7 +4,7 @@ import numpy as np
 from scipy.sparse import coo_array, csr_array
 from scipy.sparse.csgraph import dijkstra
 
-from faultloc.arrays import Floats, Ints
+from faultloc.core.arrays import Floats, Ints
 from faultloc.grid.network import Network
 
 _MOST_NEIGHBOURS = 48

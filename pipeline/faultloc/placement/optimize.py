@@ -7,21 +7,20 @@ from typing import Any
 
 import numpy as np
 
-from faultloc.errors import InputError
+from faultloc.core.errors import InputError
 from faultloc.files.schema import choose
-from faultloc.grid.load import load_network
 from faultloc.grid.network import Network
-from faultloc.grid.sensors import load_placement
+from faultloc.importing.load import load_network, load_placement
 from faultloc.locate.settings import Settings
-from faultloc.placement import gains as ordering
-from faultloc.placement.catalogue import USUAL_CURRENTS, Catalogue, Costs, list_offers
+from faultloc.placement.assumptions import Condition, Premises
 from faultloc.placement.check import check
-from faultloc.placement.fewest import Trial, fewest
-from faultloc.placement.objective import Objective
-from faultloc.placement.premises import Condition, Premises
 from faultloc.placement.requirement import Requirement, allowed_errors
 from faultloc.placement.results import Check, CurvePoint, Optimum, Summary
-from faultloc.placement.search import Search
+from faultloc.placement.search import gains as ordering
+from faultloc.placement.search.catalogue import USUAL_CURRENTS, Catalogue, Costs, list_offers
+from faultloc.placement.search.fewest import Trial, fewest
+from faultloc.placement.search.local_search import Search
+from faultloc.placement.search.objective import Objective
 from faultloc.placement.weights import WeightsSource
 
 # Each objective's condition, and whether it allows for the loss of a sensor.

@@ -4,10 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from faultloc.arrays import Floats
-from faultloc.errors import InputError, listing
+from faultloc.core.arrays import Floats
+from faultloc.core.errors import InputError, listing
 from faultloc.grid.network import Network
-from faultloc.placement.premises import Condition
+from faultloc.placement.assumptions import Condition
 
 _USUAL_PERCENT = 5.0
 

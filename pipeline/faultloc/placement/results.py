@@ -6,7 +6,7 @@ right line and within the distance required.
 
 from dataclasses import dataclass
 
-from faultloc.placement.premises import Condition
+from faultloc.placement.assumptions import Condition
 
 Stretches = list[list[float]]  # each [from, to], as shares of the line
 

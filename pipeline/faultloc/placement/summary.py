@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from faultloc.errors import listing
-from faultloc.grid.drafting.lengths import doubtful_lengths
-from faultloc.placement.premises import Condition, Premises
+from faultloc.core.errors import listing
+from faultloc.importing.build.lengths import doubtful_lengths
+from faultloc.placement.assumptions import Condition, Premises
 from faultloc.placement.requirement import Requirement
 from faultloc.placement.results import LineResult, Summary
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from faultloc.arrays import Floats, Ints, Rows
+from faultloc.core.arrays import Floats, Ints, Rows
 from faultloc.placement.results import Simulated, SimulatedShare
 
 _Z_95 = 1.96

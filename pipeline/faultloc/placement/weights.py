@@ -6,8 +6,8 @@ from pathlib import Path
 
 import numpy as np
 
-from faultloc.arrays import Floats
-from faultloc.errors import InputError, listing, raise_all, suggest
+from faultloc.core.arrays import Floats
+from faultloc.core.errors import InputError, listing, raise_all, suggest
 from faultloc.files.tables import read_table
 from faultloc.files.text import fold
 from faultloc.grid.names import names_of

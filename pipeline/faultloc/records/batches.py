@@ -4,11 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from faultloc.arrays import Ints
-from faultloc.grid.load import with_lines_open
+from faultloc.core.arrays import Ints
+from faultloc.core.readings import Readings
 from faultloc.grid.network import Network
 from faultloc.grid.sensors import Sensors
-from faultloc.readings import Readings
+from faultloc.importing.load import with_lines_open
 from faultloc.records.recorded import Recorded
 
 

@@ -8,12 +8,12 @@ from typing import Annotated
 import numpy as np
 from pydantic import AfterValidator
 
-from faultloc.arrays import Floats
-from faultloc.errors import InputError, listing, raise_all
+from faultloc.core.arrays import Floats
+from faultloc.core.errors import InputError, listing, raise_all
 from faultloc.grid.network import Network
 from faultloc.grid.sensors import Sensors
 from faultloc.records import rotation
-from faultloc.records.cev import CEV
+from faultloc.records.comtrade.cev import CEV
 from faultloc.records.record import Channel, Record, scale_notes
 from faultloc.records.sensor_map import Entry, RecordName, SensorMap, three_different
 from faultloc.records.units import magnitude_unit

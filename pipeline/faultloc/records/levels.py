@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from faultloc.errors import InputError
+from faultloc.core.errors import InputError
 from faultloc.grid.circuit import Circuit
 from faultloc.grid.network import Network
 from faultloc.records.recorded import Recorded

@@ -4,15 +4,15 @@ import re
 
 import numpy as np
 
-from faultloc.arrays import Bools, Complexes, Ints
-from faultloc.errors import InputError, listing, raise_all
+from faultloc.core.arrays import Bools, Complexes, Ints
+from faultloc.core.errors import InputError, listing, raise_all
+from faultloc.core.readings import Readings
 from faultloc.files.numbers import MISSING
 from faultloc.files.tables import Table, column_key
 from faultloc.files.text import fold
 from faultloc.grid.names import names_of
 from faultloc.grid.network import Network
 from faultloc.grid.sensors import Sensors, find_sensors, standard_name
-from faultloc.readings import Readings
 from faultloc.records.recorded import Recorded, if_any
 from faultloc.records.units import LARGEST_RADIANS, magnitude_factor, to_radians
 

@@ -7,8 +7,8 @@ from pathlib import Path
 
 import numpy as np
 
-from faultloc.arrays import Floats
-from faultloc.errors import InputError, listing, suggest
+from faultloc.core.arrays import Floats
+from faultloc.core.errors import InputError, listing, suggest
 from faultloc.files.text import fold
 
 TRAVELLING_WAVE_HZ = 200_000  # a record that is sampled faster is made for those

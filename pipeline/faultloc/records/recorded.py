@@ -4,9 +4,9 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from faultloc.arrays import Complexes, Floats, Ints
+from faultloc.core.arrays import Complexes, Floats, Ints
+from faultloc.core.readings import Readings
 from faultloc.grid.sensors import Sensors
-from faultloc.readings import Readings
 from faultloc.records.rotation import Rotation, as_the_grid_names
 from faultloc.signals.estimator import Estimate
 

@@ -10,11 +10,10 @@ from typing import Annotated, Literal
 import numpy as np
 from pydantic import BeforeValidator
 
-from faultloc import symmetrical
-from faultloc.arrays import Complexes, Floats
+from faultloc.core.arrays import Complexes, Floats
+from faultloc.core.symmetrical import NEGATIVE, POSITIVE, to_sequences
 from faultloc.files.schema import choose
 from faultloc.records.record import Record
-from faultloc.symmetrical import NEGATIVE, POSITIVE
 
 Rotation = Literal["ABC", "ACB"]
 TypedRotation = Annotated[
@@ -23,7 +22,6 @@ TypedRotation = Annotated[
 SWAP_B_AND_C = [0, 2, 1]
 RECOGNISED = "the grid is taken to rotate A-C-B, as the readings before the fault do"
 
-TO_SEQUENCES = symmetrical.TO_SEQUENCES.T  # for phases on the last axis: phases @ TO_SEQUENCES
 _CLEAR_LEAD = 3  # one sequence over the other; a reversed or dead phase gives 2
 _LEAST_PURITY = 0.5  # the fundamental's share of a wave's power, below which an input is idle
 _FIRST_CYCLES = 2
@@ -46,7 +44,7 @@ def wave_direction(time_s: Floats, values: Floats, frequency_hz: float) -> float
     carrier = np.exp(-2j * np.pi * frequency_hz * time_s[early])
     phasors = np.sqrt(2) * (wave * carrier).mean(axis=1)
     is_live = (abs(phasors) ** 2).mean() > _LEAST_PURITY * (wave**2).mean()
-    return float(direction(phasors @ TO_SEQUENCES)) if is_live else 0.0
+    return float(direction(to_sequences(phasors))) if is_live else 0.0
 
 
 def majority(directions: Floats | list[float]) -> Rotation:

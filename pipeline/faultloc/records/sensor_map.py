@@ -9,12 +9,12 @@ from typing import Annotated, Any, Generic, TypeVar
 
 from pydantic import AfterValidator, Field
 
-from faultloc.errors import InputError
+from faultloc.core.errors import InputError
 from faultloc.files.schema import Schema, YamlFile, one_of
 from faultloc.files.text import fold
 from faultloc.grid.network import Network
 from faultloc.grid.sensors import Sensors, find_sensors
-from faultloc.records.comtrade_read import read_record
+from faultloc.records.comtrade.read import read_record
 from faultloc.records.record import Record
 from faultloc.records.rotation import Rotation, TypedRotation
 

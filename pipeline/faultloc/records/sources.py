@@ -4,15 +4,15 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 
-from faultloc.errors import InputError
+from faultloc.core.errors import InputError
 from faultloc.files.inputs import note_input
 from faultloc.files.tables import column_key, read_table
 from faultloc.grid.network import Network
-from faultloc.records import pmu_read
-from faultloc.records.comtrade_read import find_file, is_record_file
+from faultloc.records.comtrade.read import find_file, is_record_file
 from faultloc.records.levels import check_levels
 from faultloc.records.phasor_table import is_phasor_header, read_phasor_table
-from faultloc.records.pmu_signals import holds_phasors
+from faultloc.records.pmu import read as pmu_read
+from faultloc.records.pmu.signals import holds_phasors
 from faultloc.records.recorded import Recorded
 from faultloc.records.sensor_map import read_on_network
 from faultloc.signals.windows import Windows

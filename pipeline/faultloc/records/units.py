@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from faultloc.arrays import Floats
-from faultloc.errors import InputError
+from faultloc.core.arrays import Floats
+from faultloc.core.errors import InputError
 from faultloc.files.text import fold, plain
 
 LARGEST_RADIANS = 6.3

@@ -6,9 +6,9 @@ from pathlib import Path
 
 import numpy as np
 
-from faultloc.errors import InputError, listing
+from faultloc.core.errors import InputError, listing
+from faultloc.core.readings import Readings
 from faultloc.grid.network import Network
-from faultloc.readings import Readings
 from faultloc.records.channel_map import read_mapped
 from faultloc.records.recorded import Recorded, Timing, Trace
 from faultloc.records.rotation import SWAP_B_AND_C

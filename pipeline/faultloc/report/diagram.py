@@ -9,7 +9,7 @@ from typing import Any
 import networkx
 import numpy as np
 
-from faultloc.arrays import Floats
+from faultloc.core.arrays import Floats
 from faultloc.grid.network import Network
 from faultloc.grid.sensors import Sensors
 from faultloc.report.layout import bus_graph, place_buses

@@ -13,7 +13,7 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, NullFormatter
 
-from faultloc.errors import InputError
+from faultloc.core.errors import InputError
 from faultloc.files.atomic import replacing
 from faultloc.report.palette import MARKERS, SERIES
 

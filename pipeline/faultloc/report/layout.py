@@ -4,7 +4,7 @@ import networkx
 import numpy as np
 from scipy.spatial import KDTree
 
-from faultloc.arrays import Floats, Ints
+from faultloc.core.arrays import Floats, Ints
 from faultloc.grid.network import Network
 
 _MOST_FOR_SPRINGS = 400

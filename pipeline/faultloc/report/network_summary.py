@@ -1,6 +1,6 @@
 """What `network check` prints for a person."""
 
-from faultloc.errors import listing
+from faultloc.core.errors import listing
 from faultloc.report.summaries import _bullets, _counts, _fields
 from faultloc.report.tables import Json, TextTable, number
 

@@ -3,7 +3,7 @@
 import textwrap
 from collections.abc import Iterable
 
-from faultloc.errors import listing
+from faultloc.core.errors import listing
 from faultloc.report.tables import (
     Json,
 )

@@ -9,7 +9,7 @@ from collections.abc import Callable, Iterator
 from types import ModuleType
 from typing import Any
 
-from faultloc.errors import InputError, import_extra
+from faultloc.core.errors import InputError, import_extra
 from faultloc.running.code import code_digest
 
 log = logging.getLogger(__name__)

@@ -16,7 +16,7 @@ from typing import Any, TypeVar
 
 from threadpoolctl import threadpool_limits
 
-from faultloc.errors import InputError
+from faultloc.core.errors import InputError
 from faultloc.running.cluster import connected
 
 log = logging.getLogger(__name__)

@@ -6,10 +6,11 @@ from typing import Annotated, Any
 import numpy as np
 from pydantic import AfterValidator, BeforeValidator, Field, PositiveInt
 
-from faultloc.arrays import Bools
+from faultloc.core.arrays import Bools
+from faultloc.core.errors import InputError, listing
+from faultloc.core.symmetrical import SEQUENCES
 from faultloc.corrupt.injectors import Injectors
 from faultloc.corrupt.noise import Clocks
-from faultloc.errors import InputError, listing
 from faultloc.files.schema import as_list, one_of
 from faultloc.files.text import fold
 from faultloc.grid.network import Network
@@ -18,7 +19,6 @@ from faultloc.grid.tolerances import Tolerances
 from faultloc.locate.settings import Settings
 from faultloc.simulate.faults import Names
 from faultloc.simulate.field_plan import FieldPlan, OptionalField
-from faultloc.symmetrical import SEQUENCES
 
 
 class ModelError(Tolerances):

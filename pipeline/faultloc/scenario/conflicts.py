@@ -4,8 +4,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from faultloc.arrays import Bools
-from faultloc.errors import InputError, raise_all
+from faultloc.core.arrays import Bools
+from faultloc.core.errors import InputError, raise_all
 from faultloc.files.schema import YamlFile
 from faultloc.grid.network import Network
 from faultloc.grid.sensors import Sensors

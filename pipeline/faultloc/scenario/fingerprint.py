@@ -3,7 +3,7 @@
 import sys
 from pathlib import Path
 
-from faultloc.errors import InputError
+from faultloc.core.errors import InputError
 from faultloc.files.atomic import write_text
 from faultloc.scenario.loading import load_plan
 

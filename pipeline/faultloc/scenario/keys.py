@@ -4,7 +4,8 @@ from typing import Annotated, Any, Self
 
 from pydantic import BeforeValidator, Field, PlainValidator, model_validator
 
-from faultloc.draws import Seed
+from faultloc.core.draws import Seed
+from faultloc.core.symmetrical import SEQUENCES
 from faultloc.files.schema import Schema, as_list, one_of
 from faultloc.locate.methods import DEFAULT_METHOD, METHODS
 from faultloc.locate.settings import Settings
@@ -13,7 +14,6 @@ from faultloc.simulate.emt_plan import EmtPlan
 from faultloc.simulate.faults import FaultPlan, Names, Share
 from faultloc.simulate.field_plan import FieldPlan
 from faultloc.simulate.variation import OperatingPlan
-from faultloc.symmetrical import SEQUENCES
 
 MOST_EVENTS = 100_000_000
 

@@ -6,17 +6,17 @@ from pathlib import Path
 
 import numpy as np
 
-from faultloc.arrays import Ints
-from faultloc.draws import MOST_SEED
-from faultloc.errors import InputError, raise_all
+from faultloc.core.arrays import Ints
+from faultloc.core.draws import MOST_SEED
+from faultloc.core.errors import InputError, raise_all
 from faultloc.files.bundled import find
 from faultloc.files.cache import digest
 from faultloc.files.schema import YamlFile
 from faultloc.files.text import fold
-from faultloc.grid.load import find_network
 from faultloc.grid.names import names_of
 from faultloc.grid.network import Network, network_to_json
-from faultloc.grid.sensors import Sensors, find_sensors, load_placement
+from faultloc.grid.sensors import Sensors, find_sensors
+from faultloc.importing.load import find_network, load_placement
 from faultloc.model.calibrated import best_estimate
 from faultloc.running.code import code_digest
 from faultloc.scenario.conflicts import condition_sensors, conflicts

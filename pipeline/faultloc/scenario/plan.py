@@ -10,13 +10,13 @@ from functools import cached_property
 
 import numpy as np
 
-from faultloc.arrays import Ints
+from faultloc.core.arrays import Ints
+from faultloc.core.symmetrical import SEQUENCES
+from faultloc.core.truth import SPLITS
 from faultloc.scenario.conditions import Recipe, Variant
 from faultloc.scenario.keys import Scenario
 from faultloc.simulate.coupled import needs_coupled_grid
 from faultloc.store.header import Header
-from faultloc.symmetrical import SEQUENCES
-from faultloc.truth import SPLITS
 
 _SOLVES_A_CHUNK = 4
 

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from faultloc.arrays import Floats
+from faultloc.core.arrays import Floats
 
 
 @dataclass(frozen=True)

@@ -9,16 +9,16 @@ from typing import TypeVar
 
 import numpy as np
 
-from faultloc.arrays import Floats, Ints
-from faultloc.errors import InputError, raise_all, suggest
-from faultloc.estimates import Estimates, Status
+from faultloc.core.arrays import Floats, Ints
+from faultloc.core.errors import InputError, raise_all, suggest
+from faultloc.core.estimates import Estimates, Status
+from faultloc.core.sites import Kind
 from faultloc.files.numbers import MISSING
 from faultloc.files.schema import choose
 from faultloc.files.tables import Table, column_key, read_table
 from faultloc.files.text import fold
 from faultloc.grid.names import names_of
 from faultloc.grid.network import Network
-from faultloc.sites import Kind
 
 log = logging.getLogger(__name__)
 

@@ -10,12 +10,12 @@ from typing import Any
 
 import numpy as np
 
-from faultloc.arrays import Bools, Floats, Ints
-from faultloc.estimates import Estimates, Status
+from faultloc.core.arrays import Bools, Floats, Ints
+from faultloc.core.estimates import Estimates, Status
+from faultloc.core.sites import Kind
+from faultloc.core.truth import FAULT_TYPES, NO_FAULT, Truth
 from faultloc.grid.network import Network
 from faultloc.score.figures import Score, score_of
-from faultloc.sites import Kind
-from faultloc.truth import FAULT_TYPES, NO_FAULT, Truth
 
 _R_EDGES_OHM = (1, 10, 50)
 _X_EDGES = (0.1, 0.3, 0.7, 0.9)

@@ -5,7 +5,7 @@ from typing import Self
 
 import numpy as np
 
-from faultloc.arrays import Complexes, Floats
+from faultloc.core.arrays import Complexes, Floats
 from faultloc.signals import fitting
 from faultloc.signals.streams import Stream, Window
 

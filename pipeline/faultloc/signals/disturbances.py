@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from faultloc.arrays import Complexes, Floats
+from faultloc.core.arrays import Complexes, Floats
 from faultloc.signals.edges import exact_end, exact_start_s
 from faultloc.signals.envelope import CYCLE, Envelope, sampled_runs
 from faultloc.signals.fitting import TO_NEGATIVE, TO_POSITIVE

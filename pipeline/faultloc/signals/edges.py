@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from faultloc.arrays import Floats
+from faultloc.core.arrays import Floats
 from faultloc.signals.envelope import CYCLE
 from faultloc.signals.fitting import fit_steady, periodic_basis
 from faultloc.signals.streams import Stream

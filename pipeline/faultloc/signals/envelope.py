@@ -5,7 +5,7 @@ from typing import Self
 
 import numpy as np
 
-from faultloc.arrays import Complexes, Floats
+from faultloc.core.arrays import Complexes, Floats
 from faultloc.signals.streams import LEAST_SAMPLES_A_CYCLE, LONGEST_GAP_CYCLES, Stream, Window
 
 CYCLE = 32  # points of the grid in one cycle

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from faultloc.arrays import Complexes, Floats
-from faultloc.errors import InputError
+from faultloc.core.arrays import Complexes, Floats
+from faultloc.core.errors import InputError
 from faultloc.signals import flaws
 from faultloc.signals.changes import Change, common_frequency, pre_window
 from faultloc.signals.clock import Aligned, Fault, align, offset_words

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from faultloc.arrays import Complexes, Floats
+from faultloc.core.arrays import Complexes, Floats
 
 TO_POSITIVE = np.exp(2j * np.pi / 3 * np.arange(3)) / 3
 TO_NEGATIVE = TO_POSITIVE.conj()

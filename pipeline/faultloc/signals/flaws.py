@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from faultloc.arrays import Floats
+from faultloc.core.arrays import Floats
 from faultloc.signals.changes import Change
 from faultloc.signals.envelope import CYCLE, resampled
 from faultloc.signals.fitting import TO_NEGATIVE, TO_POSITIVE

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from faultloc.arrays import Floats
+from faultloc.core.arrays import Floats
 from faultloc.signals.streams import Stream
 
 _RISE_S = 4e-6  # a front is a step within this time; CT leads ring with a period of about twice it

@@ -6,7 +6,7 @@ from typing import Self
 
 import numpy as np
 
-from faultloc.arrays import Floats
+from faultloc.core.arrays import Floats
 
 Window = tuple[float, float]
 

@@ -5,8 +5,8 @@ from functools import cache
 
 import numpy as np
 
-from faultloc.arrays import Floats
-from faultloc.errors import InputError
+from faultloc.core.arrays import Floats
+from faultloc.core.errors import InputError
 from faultloc.signals import fitting
 from faultloc.signals.changes import Change
 from faultloc.signals.clock import Fault

@@ -3,10 +3,10 @@
 import numpy as np
 from scipy.sparse import coo_array, csr_array
 
-from faultloc.arrays import Complexes, Floats, Ints
+from faultloc.core.arrays import Complexes, Floats, Ints
+from faultloc.core.symmetrical import NEGATIVE, POSITIVE, ZERO
 from faultloc.grid.network import BASE_MVA, Network
 from faultloc.simulate.corridors import Corridors
-from faultloc.symmetrical import NEGATIVE, POSITIVE, ZERO
 
 MOTOR_Z_PU = 0.35 * np.exp(1j * np.radians(80))  # of a locked rotor and its feeder, on its load
 MOTOR_DECAY = 0.5  # how far a motor's positive sequence has returned from that to a plain load's

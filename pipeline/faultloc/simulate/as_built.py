@@ -8,13 +8,13 @@ from itertools import combinations
 
 import numpy as np
 
-from faultloc.arrays import Complexes, Floats
-from faultloc.draws import Draws
+from faultloc.core.arrays import Complexes, Floats
+from faultloc.core.draws import Draws
+from faultloc.core.symmetrical import TURN
 from faultloc.files.values import Values
 from faultloc.grid.network import Couplings, Inverters, Lines, Machines, Network
 from faultloc.grid.sensors import Sensors
 from faultloc.simulate.field_plan import FieldPlan
-from faultloc.symmetrical import TURN
 
 
 @dataclass(frozen=True)

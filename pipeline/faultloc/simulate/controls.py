@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from faultloc.arrays import Complexes, Floats, Ints
+from faultloc.core.arrays import Complexes, Floats, Ints
+from faultloc.core.symmetrical import NEGATIVE, POSITIVE
 from faultloc.grid.network import BASE_MVA, Network
 from faultloc.simulate.admittances import load_admittances, motor_shares
-from faultloc.symmetrical import NEGATIVE, POSITIVE
 
 _LEAST_HELD_VOLTAGE = 0.7  # of its own before the fault; below it, any load is an impedance
 _TRACKING_PU = 0.6  # below it, an inverter leans more and more on the angle from before the fault

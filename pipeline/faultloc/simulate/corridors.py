@@ -15,9 +15,9 @@ from functools import cached_property
 import numpy as np
 from scipy.special import factorial
 
-from faultloc.arrays import Bools, Complexes, Ints
+from faultloc.core.arrays import Bools, Complexes, Ints
+from faultloc.core.symmetrical import NEGATIVE, POSITIVE, TO_PHASES, TO_SEQUENCES, TURN, ZERO
 from faultloc.grid.network import Network
-from faultloc.symmetrical import NEGATIVE, POSITIVE, TO_PHASES, TO_SEQUENCES, TURN, ZERO
 
 _TERMS = 12  # exact to rounding up to |G| = 2, which is a line of over 1,000 km
 _EVEN = 2 * np.arange(_TERMS)

@@ -17,18 +17,18 @@ from scipy.linalg import block_diag
 from scipy.sparse import csc_array, diags_array, eye_array, vstack
 from scipy.sparse.linalg import splu
 
-from faultloc.arrays import Complexes, Floats
-from faultloc.errors import InputError
+from faultloc.core.arrays import Complexes, Floats
+from faultloc.core.errors import InputError
+from faultloc.core.readings import Readings
+from faultloc.core.sites import Kind
+from faultloc.core.symmetrical import NEGATIVE, POSITIVE, TO_PHASES, TO_SEQUENCES, ZERO
+from faultloc.core.truth import Faults
 from faultloc.grid.network import BASE_MVA, Network
 from faultloc.grid.sensors import Sensors
-from faultloc.readings import Readings
 from faultloc.simulate import admittances
 from faultloc.simulate.controls import Controls
 from faultloc.simulate.corridors import find_corridors
 from faultloc.simulate.ports import Port, Ports
-from faultloc.sites import Kind
-from faultloc.symmetrical import NEGATIVE, POSITIVE, TO_PHASES, TO_SEQUENCES, ZERO
-from faultloc.truth import Faults
 
 # Rows are the phases, from the one that is singled out. Each column is a path of one resistance.
 _PATHS = {

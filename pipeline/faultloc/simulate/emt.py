@@ -13,12 +13,12 @@ from typing import Any
 import numpy as np
 from scipy.signal import butter, sosfiltfilt
 
-from faultloc.arrays import Floats
-from faultloc.errors import InputError, import_extra
+from faultloc.core.arrays import Floats
+from faultloc.core.errors import InputError, import_extra
+from faultloc.core.truth import NO_FAULT, Faults
 from faultloc.simulate.emt_circuit import GROUND, SHORT_PU, EmtCircuit, build_circuit
 from faultloc.simulate.emt_plan import EmtPlan
 from faultloc.simulate.short_circuit import OperatingPoint
-from faultloc.truth import NO_FAULT, Faults
 
 _LONGEST_STEP_S = 70e-6
 _CYCLES_BEFORE = 3

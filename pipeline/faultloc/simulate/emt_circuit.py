@@ -10,7 +10,7 @@ from typing import Literal
 
 import numpy as np
 
-from faultloc.errors import InputError, listing
+from faultloc.core.errors import InputError, listing
 from faultloc.grid.long_line import end_share, exact_pi
 from faultloc.grid.network import BASE_MVA
 from faultloc.simulate.short_circuit import OperatingPoint

@@ -7,12 +7,12 @@ from typing import Annotated, Self
 import numpy as np
 from pydantic import BeforeValidator, Field, PositiveInt, model_validator
 
-from faultloc.arrays import Floats, Ints
-from faultloc.draws import Draws
+from faultloc.core.arrays import Floats, Ints
+from faultloc.core.draws import Draws
+from faultloc.core.sites import Kind
+from faultloc.core.truth import FAULT_TYPES, NO_FAULT, Faults
 from faultloc.files.schema import Schema, as_list, one_of
 from faultloc.files.values import Values, within
-from faultloc.sites import Kind
-from faultloc.truth import FAULT_TYPES, NO_FAULT, Faults
 
 Share = Annotated[float, Field(ge=0, le=1)]
 Names = Annotated[tuple[str, ...], BeforeValidator(as_list)]

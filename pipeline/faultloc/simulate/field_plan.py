@@ -4,7 +4,7 @@ from typing import Annotated, Any, Self
 
 from pydantic import BeforeValidator, NonNegativeFloat, PositiveInt
 
-from faultloc.draws import Seed
+from faultloc.core.draws import Seed
 from faultloc.files.schema import Schema
 from faultloc.files.values import Values, within
 from faultloc.grid.tolerances import Percent

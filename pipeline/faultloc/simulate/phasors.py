@@ -4,12 +4,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from faultloc.arrays import Complexes
+from faultloc.core.arrays import Complexes
+from faultloc.core.readings import Readings
+from faultloc.core.sites import Kind
+from faultloc.core.truth import Faults
 from faultloc.grid.long_line import end_share, sinhc
-from faultloc.readings import Readings
 from faultloc.simulate.short_circuit import OperatingPoint
-from faultloc.sites import Kind
-from faultloc.truth import Faults
 
 
 def simulate_faults(

@@ -9,11 +9,11 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from faultloc.arrays import Complexes, Ints
+from faultloc.core.arrays import Complexes, Ints
+from faultloc.core.symmetrical import ZERO
 from faultloc.grid.network import Network
 from faultloc.simulate.admittances import end_buses, nodes_of, sequence_taps
 from faultloc.simulate.corridors import Corridors
-from faultloc.symmetrical import ZERO
 
 
 @dataclass(frozen=True)

@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 from pandapower.shortcircuit import calc_sc
 
-from faultloc.arrays import Complexes, Ints
+from faultloc.core.arrays import Complexes, Ints
 from faultloc.grid import power_flow
 from faultloc.grid.long_line import exact_pi
 from faultloc.grid.network import BASE_MVA, Network

@@ -4,8 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from faultloc.arrays import Floats
-from faultloc.draws import Draws
+from faultloc.core.arrays import Floats
+from faultloc.core.draws import Draws
 from faultloc.grid.network import Loads, Machines, Network
 from faultloc.simulate.as_built import AsBuilt, drawn, factors, stated_or, with_impedances
 from faultloc.simulate.field_plan import FieldPlan

@@ -6,7 +6,7 @@ from typing import Annotated
 import numpy as np
 from pydantic import PositiveInt
 
-from faultloc.arrays import Floats
+from faultloc.core.arrays import Floats
 from faultloc.files.schema import Schema
 from faultloc.files.values import Values, within
 from faultloc.grid.network import Network

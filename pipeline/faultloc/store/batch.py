@@ -5,9 +5,9 @@ from typing import Any
 
 from numpy.typing import NDArray
 
-from faultloc.arrays import Bools, Ints, Rows
-from faultloc.readings import Readings
-from faultloc.truth import Truth
+from faultloc.core.arrays import Bools, Ints, Rows
+from faultloc.core.readings import Readings
+from faultloc.core.truth import Truth
 
 Sample = dict[str, Any]
 

@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING, Any, Self, SupportsIndex, overload
 
 import numpy as np
 
-from faultloc.arrays import Bools, Ints
-from faultloc.errors import InputError
+from faultloc.core.arrays import Bools, Ints
+from faultloc.core.errors import InputError
 from faultloc.store.batch import Batch, Sample
 from faultloc.store.graph import Graph
 from faultloc.store.header import Header

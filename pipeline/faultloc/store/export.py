@@ -6,7 +6,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from faultloc.errors import import_extra
+from faultloc.core.errors import import_extra
 from faultloc.files.atomic import check_output, replacing
 from faultloc.store.dataset import Dataset
 from faultloc.store.frames import Labels, phasor_frame, truth_frame

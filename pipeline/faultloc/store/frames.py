@@ -7,13 +7,13 @@ from typing import Self
 import numpy as np
 import pandas as pd
 
-from faultloc.arrays import Ints
+from faultloc.core.arrays import Ints
+from faultloc.core.sites import Kind
+from faultloc.core.truth import FAULT_TYPES, NO_FAULT, SPLITS
 from faultloc.files.tables import as_text_cell
 from faultloc.grid.names import spreadsheet_safe
-from faultloc.sites import Kind
 from faultloc.store.batch import Batch
 from faultloc.store.header import Header
-from faultloc.truth import FAULT_TYPES, NO_FAULT, SPLITS
 
 _STATES = ("pre", "fault", "negative", "zero")
 # For each type, its faulted phases when A, B or C is singled out.

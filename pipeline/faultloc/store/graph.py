@@ -5,7 +5,7 @@ from typing import Self
 
 import numpy as np
 
-from faultloc.arrays import Bools, Complexes, Floats, Ints
+from faultloc.core.arrays import Bools, Complexes, Floats, Ints
 from faultloc.grid.network import BASE_MVA, Network
 from faultloc.grid.sensors import Sensors
 

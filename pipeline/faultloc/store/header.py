@@ -7,11 +7,11 @@ from importlib.metadata import version
 import h5py
 import numpy as np
 
-from faultloc.arrays import Bools
+from faultloc.core.arrays import Bools
+from faultloc.core.truth import OUTLIER_KINDS, SPLITS
 from faultloc.grid.network import Network, network_to_json
 from faultloc.grid.sensors import Sensors
 from faultloc.store.layout import Column
-from faultloc.truth import OUTLIER_KINDS, SPLITS
 
 FORMAT_VERSION = 2
 

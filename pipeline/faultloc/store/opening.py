@@ -6,7 +6,7 @@ from pathlib import Path
 import h5py
 import numpy as np
 
-from faultloc.errors import InputError
+from faultloc.core.errors import InputError
 from faultloc.files.text import check_file
 from faultloc.store.header import FORMAT_VERSION
 from faultloc.store.integrity import has_endless_heap

@@ -6,8 +6,8 @@ from dataclasses import fields
 import h5py
 import numpy as np
 
-from faultloc.arrays import Floats
-from faultloc.estimates import Estimates, Status
+from faultloc.core.arrays import Floats
+from faultloc.core.estimates import Estimates, Status
 from faultloc.store.header import Header
 from faultloc.store.layout import Column, Layout
 from faultloc.store.opening import RESULTS

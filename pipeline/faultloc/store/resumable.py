@@ -18,7 +18,7 @@ from pathlib import Path
 import h5py
 import numpy as np
 
-from faultloc.errors import InputError
+from faultloc.core.errors import InputError
 from faultloc.files.atomic import cannot_write, check_output, write_text
 from faultloc.store.integrity import CHECKSUM, checksum
 from faultloc.store.layout import Layout, Pieces

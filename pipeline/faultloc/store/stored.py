@@ -11,16 +11,16 @@ from typing import Any, Self
 import h5py
 import numpy as np
 
-from faultloc.arrays import Floats, Ints
-from faultloc.errors import InputError, listing
+from faultloc.core.arrays import Floats, Ints
+from faultloc.core.errors import InputError, listing
+from faultloc.core.readings import Readings
+from faultloc.core.truth import FAULT_TYPES, NO_FAULT, SPLITS, Truth
 from faultloc.files.schema import choose
 from faultloc.grid.network import network_from_json
 from faultloc.grid.sensors import find_sensors
-from faultloc.readings import Readings
 from faultloc.store.header import Header
 from faultloc.store.integrity import changed_arrays
 from faultloc.store.opening import DAMAGE, MADE_BY, checked_version, open_hdf5
-from faultloc.truth import FAULT_TYPES, NO_FAULT, SPLITS, Truth
 
 log = logging.getLogger(__name__)
 

@@ -3,7 +3,7 @@
 import logging
 from pathlib import Path
 
-from faultloc.errors import listing
+from faultloc.core.errors import listing
 from faultloc.files.inputs import guarding_inputs
 from faultloc.files.schema import YamlFile
 from faultloc.locate.settings import Settings

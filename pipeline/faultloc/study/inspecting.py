@@ -9,20 +9,20 @@ from typing import Any
 
 import numpy as np
 
-from faultloc.arrays import Bools
+from faultloc.core.arrays import Bools
+from faultloc.core.readings import Readings
+from faultloc.core.sites import Kind
+from faultloc.core.truth import FAULT_TYPES, NO_FAULT, OUTLIER_KINDS, SPLITS, Truth
 from faultloc.generate.chunks import CleanFaults, corrupt_chunk
-from faultloc.grid.load import with_lines_open
 from faultloc.grid.signatures import Signatures
-from faultloc.readings import Readings
+from faultloc.importing.load import with_lines_open
 from faultloc.running.progress import progress_bar
 from faultloc.scenario.loading import stored_plan
 from faultloc.scenario.plan import Plan
-from faultloc.sites import Kind
 from faultloc.store.opening import DATASET
 from faultloc.store.stored import StoredFile, chunks
 from faultloc.study.recorrupting import stored_faults
 from faultloc.study.simulating import events_a_chunk
-from faultloc.truth import FAULT_TYPES, NO_FAULT, OUTLIER_KINDS, SPLITS, Truth
 
 # How far clean readings may be from the locator's model of the same fault, as a share of them.
 _MISFIT = {"exact": 1e-6, "emt": 0.05, "varied": 0.5}

@@ -7,8 +7,8 @@ from pathlib import Path
 
 import numpy as np
 
-from faultloc.arrays import Floats
-from faultloc.errors import InputError
+from faultloc.core.arrays import Floats
+from faultloc.core.errors import InputError
 from faultloc.files.atomic import check_output
 from faultloc.files.cache import digest
 from faultloc.files.inputs import guarding_inputs

@@ -8,20 +8,20 @@ from typing import Any
 
 import numpy as np
 
-from faultloc.arrays import Floats, Ints
-from faultloc.errors import InputError
-from faultloc.estimates import Estimates
+from faultloc.core.arrays import Floats, Ints
+from faultloc.core.errors import InputError
+from faultloc.core.estimates import Estimates
+from faultloc.core.readings import Readings
 from faultloc.generate.selecting import select
-from faultloc.grid.load import with_lines_open
 from faultloc.grid.network import Network
 from faultloc.grid.sensors import Sensors
+from faultloc.importing.load import with_lines_open
 from faultloc.locate.methods import (
     Locator,
     LocatorFactory,
     make_locator,
 )
 from faultloc.locate.settings import Settings
-from faultloc.readings import Readings
 
 log = logging.getLogger(__name__)
 

@@ -6,7 +6,8 @@ from pathlib import Path
 
 import yaml
 
-from faultloc.errors import InputError, raise_all
+from faultloc.core.errors import InputError, raise_all
+from faultloc.core.truth import Disturbances
 from faultloc.files.atomic import check_output
 from faultloc.files.bundled import find
 from faultloc.files.inputs import guarding_inputs
@@ -25,7 +26,6 @@ from faultloc.store.opening import DATASET
 from faultloc.store.resumable import resuming
 from faultloc.store.stored import StoredFile, chunks
 from faultloc.study.simulating import events_a_chunk, layout_of, write_all
-from faultloc.truth import Disturbances
 
 
 @guarding_inputs()

@@ -9,9 +9,10 @@ from typing import Any
 
 import numpy as np
 
-from faultloc.arrays import Bools, Floats, Ints
-from faultloc.errors import InputError, listing
-from faultloc.estimates import Estimates
+from faultloc.core.arrays import Bools, Floats, Ints
+from faultloc.core.errors import InputError, listing
+from faultloc.core.estimates import Estimates
+from faultloc.core.truth import SPLITS
 from faultloc.running.progress import progress_bar
 from faultloc.score.predictions import Predictions
 from faultloc.score.tally import BREAKDOWNS, Tally
@@ -20,7 +21,6 @@ from faultloc.store.opening import DATASET, RESULTS, format_of
 from faultloc.store.results import read_estimates, stored_methods
 from faultloc.store.stored import StoredFile, chunks
 from faultloc.study.simulating import events_a_chunk
-from faultloc.truth import SPLITS
 
 log = logging.getLogger(__name__)
 

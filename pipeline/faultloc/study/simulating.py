@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from contextlib import closing
 from pathlib import Path
 
-from faultloc.errors import InputError
+from faultloc.core.errors import InputError
 from faultloc.files.atomic import check_output
 from faultloc.files.inputs import guarding_inputs
 from faultloc.generate.chunks import generate_chunk

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import ndtr
 
-from faultloc.arrays import Bools, Floats, Ints, Rows
+from faultloc.core.arrays import Bools, Floats, Ints, Rows
 from faultloc.locate.robust import tableau
 from faultloc.locate.robust.priors import QUIET_FACTOR
 

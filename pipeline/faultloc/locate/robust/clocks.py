@@ -4,10 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from faultloc.arrays import Bools, Complexes, Floats, Ints
+from faultloc.core.arrays import Bools, Complexes, Floats, Ints
 from faultloc.locate.robust.observed import Observed, power
 from faultloc.model.instruments import FREE_CLOCK_RAD
-from faultloc.model.spread import as_real
+from faultloc.model.sensitivity import as_real
 
 _VOLTAGE_SAY = 10.0  # a sag's angle hardly depends on the model, and a VT is seldom reversed
 _WEAK = 0.03  # of the typical power, below which a reading's angle counts for less

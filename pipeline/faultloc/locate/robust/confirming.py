@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from faultloc.arrays import Bools, Floats, Ints
+from faultloc.core.arrays import Bools, Floats, Ints
 from faultloc.locate.robust import priors
 from faultloc.locate.robust.evidence import Fits
 

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from faultloc.arrays import Bools, Complexes, Floats, Ints
+from faultloc.core.arrays import Bools, Complexes, Floats, Ints
 from faultloc.locate.robust.observed import power
 
 CAP = 8.0  # the most that one sensor adds to a loss, in loose variances

@@ -13,12 +13,12 @@ from functools import cache
 
 import numpy as np
 
-from faultloc.arrays import Bools, Complexes, Floats, Ints, Rows
+from faultloc.core.arrays import Bools, Complexes, Floats, Ints, Rows
 from faultloc.locate.robust import priors
 from faultloc.locate.robust.climb import X_RIDGE, Problem, Summit
 from faultloc.locate.robust.observed import Observed, power
 from faultloc.locate.robust.screen import Guesses
-from faultloc.model.spread import Effects, as_real
+from faultloc.model.sensitivity import Effects, as_real
 
 Climb = Callable[[Problem], Summit]
 

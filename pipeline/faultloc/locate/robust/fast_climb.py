@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from faultloc.arrays import Floats
+from faultloc.core.arrays import Floats
 from faultloc.locate.compiled import inner, kernel
 from faultloc.locate.robust.climb import (
     FURTHEST_Z,

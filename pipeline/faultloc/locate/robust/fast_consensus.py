@@ -4,7 +4,7 @@ from itertools import combinations
 
 import numpy as np
 
-from faultloc.arrays import Complexes, Floats, Ints
+from faultloc.core.arrays import Complexes, Floats, Ints
 from faultloc.locate.compiled import inner, kernel
 from faultloc.locate.line_fit import squared
 from faultloc.locate.robust.consensus import CAP, REFITS, TINY, Agreed, Places

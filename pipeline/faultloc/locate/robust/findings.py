@@ -4,14 +4,14 @@ from dataclasses import dataclass, fields, replace
 
 import numpy as np
 
-from faultloc.arrays import Complexes, Floats, Ints
-from faultloc.estimates import Estimates, Status
+from faultloc.core.arrays import Complexes, Floats, Ints
+from faultloc.core.estimates import Estimates, Status
+from faultloc.core.sites import Kind
 from faultloc.locate.robust.evidence import Fits
 from faultloc.locate.robust.rivals import Pairs
 from faultloc.locate.robust.screen import Guesses
 from faultloc.locate.robust.stages import best_fits
-from faultloc.model.view import View
-from faultloc.sites import Kind
+from faultloc.model.measurement import View
 
 _ALIKE = 0.002  # of the best evidence, which is so little because transformers seldom fail
 

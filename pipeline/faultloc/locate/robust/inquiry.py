@@ -7,8 +7,9 @@ from importlib import import_module
 
 import numpy as np
 
-from faultloc.arrays import Bools, Complexes, Ints
-from faultloc.estimates import Status
+from faultloc.core.arrays import Bools, Complexes, Ints
+from faultloc.core.estimates import Status
+from faultloc.core.symmetrical import NEGATIVE
 from faultloc.grid.network import Network
 from faultloc.grid.sensors import Sensors
 from faultloc.locate.robust import priors, rivals
@@ -25,10 +26,9 @@ from faultloc.locate.robust.verdict import Rivals, decide
 from faultloc.locate.settings import Settings
 from faultloc.model import declare
 from faultloc.model.gains import Corrections
+from faultloc.model.measurement import View
 from faultloc.model.ranking import MOST_SENSORS
-from faultloc.model.spread import Spread
-from faultloc.model.view import View
-from faultloc.symmetrical import NEGATIVE
+from faultloc.model.sensitivity import Spread
 
 _BATCH_CELLS = 800_000  # events times rows squared, so that a batch's matrices stay in the cache
 _LEAST_BATCH = 16

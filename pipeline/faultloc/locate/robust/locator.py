@@ -6,8 +6,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from faultloc.arrays import Bools, Complexes, Floats, Ints
-from faultloc.estimates import Estimates, Status
+from faultloc.core.arrays import Bools, Complexes, Floats, Ints
+from faultloc.core.estimates import Estimates, Status
+from faultloc.core.readings import Readings
+from faultloc.core.symmetrical import POSITIVE
 from faultloc.grid.network import Network
 from faultloc.grid.sensors import Sensors
 from faultloc.locate.robust import misreadings
@@ -18,8 +20,6 @@ from faultloc.locate.robust.misreadings import Misreading, reconsider
 from faultloc.locate.robust.observed import stack_sequences
 from faultloc.locate.robust.scene import Scene
 from faultloc.locate.settings import Settings
-from faultloc.readings import Readings
-from faultloc.symmetrical import POSITIVE
 
 FEW_EVENTS = 100  # up to here, NumPy alone is done before the compiled code would have loaded
 

@@ -6,13 +6,13 @@ from enum import IntEnum
 
 import numpy as np
 
-from faultloc.arrays import Bools, Floats
-from faultloc.estimates import Status
+from faultloc.core.arrays import Bools, Floats
+from faultloc.core.estimates import Status
+from faultloc.core.readings import Readings
 from faultloc.grid.sensors import Sensors
 from faultloc.locate.robust import priors
 from faultloc.locate.robust.findings import Findings
 from faultloc.model.ranking import MOST_SENSORS
-from faultloc.readings import Readings
 
 _MOST_OFF_NOMINAL = 0.3  # of the voltages before a fault; line to line or peak values are beyond it
 _BLAMED_SHARE = 0.2  # a misreading turns at least so many of the sensors against the others

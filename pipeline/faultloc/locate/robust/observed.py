@@ -4,12 +4,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from faultloc.arrays import Bools, Complexes, Floats, Ints, Rows
+from faultloc.core.arrays import Bools, Complexes, Floats, Ints, Rows
+from faultloc.core.readings import Readings
 from faultloc.grid.sensors import Sensors
 from faultloc.locate.robust import priors
 from faultloc.locate.settings import Accuracy
 from faultloc.model.instruments import LEAST_SHARE
-from faultloc.readings import Readings
 
 _TINY = 1e-30
 

@@ -7,14 +7,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from faultloc.arrays import Bools, Complexes
+from faultloc.core.arrays import Bools, Complexes
+from faultloc.core.sites import Kind
+from faultloc.core.symmetrical import TO_PHASES
 from faultloc.locate.robust import priors
 from faultloc.locate.robust.evidence import Fits, Pledge, Precision
 from faultloc.locate.robust.observed import Observed, power
 from faultloc.locate.robust.scales import Scales
 from faultloc.model.fault_power import Terminals
-from faultloc.sites import Kind
-from faultloc.symmetrical import TO_PHASES
 
 _FAR_X = 0.02  # Q bends with x, so a fit that moves further is linearised again
 _MOST_STEPS = 4

@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import gammaln
 
-from faultloc.arrays import Floats, Ints
-from faultloc.sites import Kind
+from faultloc.core.arrays import Floats, Ints
+from faultloc.core.sites import Kind
 
 # How often each element has a fault, against a line, which has about one a year.
 ELEMENT_WEIGHTS = {Kind.LINE: 1.0, Kind.TRANSFORMER: 0.02, Kind.BUS: 0.012}

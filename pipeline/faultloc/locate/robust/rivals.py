@@ -4,14 +4,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from faultloc.arrays import Bools, Floats, Ints, Rows
+from faultloc.core.arrays import Bools, Floats, Ints, Rows
 from faultloc.grid.long_line import position
 from faultloc.locate.robust import priors, tableau
 from faultloc.locate.robust.evidence import Fits, Precision
 from faultloc.locate.robust.observed import Observed, power
 from faultloc.locate.robust.scales import Scales
 from faultloc.locate.settings import Accuracy
-from faultloc.model.spread import as_real
+from faultloc.model.sensitivity import as_real
 
 # With no fault, readings are the load flow's noise at one of these sizes, against its rating.
 _QUIET_SIZES = np.array([0.001, 0.01, 0.1, 0.4, 1.0, 2.0, 5.0, 10.0])

@@ -6,7 +6,8 @@ from functools import cached_property
 import numpy as np
 from scipy.linalg.lapack import dpotrf, dpotri
 
-from faultloc.arrays import Bools, Complexes, Floats, Ints
+from faultloc.core.arrays import Bools, Complexes, Floats, Ints
+from faultloc.core.sites import Kind
 from faultloc.grid.network import Network
 from faultloc.locate.robust import priors, tableau
 from faultloc.locate.robust.clocks import Clocks
@@ -16,9 +17,8 @@ from faultloc.locate.robust.screen import Guesses, Looseness
 from faultloc.locate.settings import Accuracy
 from faultloc.model.instruments import LEAST_SHARE, as_real_blocks, instrument_covariance
 from faultloc.model.load_flow import LoadFlow
-from faultloc.model.spread import Effects, Spread
-from faultloc.model.view import View
-from faultloc.sites import Kind
+from faultloc.model.measurement import View
+from faultloc.model.sensitivity import Effects, Spread
 
 _SECOND_ORDER = 2e-4  # of a reading's own variance: what the first-order spread leaves out
 _BAD_SAY = 1e-3  # of a bad sensor in its clock's angle, which matters only if it is alone on it

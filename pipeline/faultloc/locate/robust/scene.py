@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from faultloc.arrays import Complexes, Floats, Ints
+from faultloc.core.arrays import Complexes, Floats, Ints
 from faultloc.locate.robust import priors, tableau
 from faultloc.locate.robust.evidence import columns, prior_precision
 from faultloc.locate.robust.observed import Observed, power

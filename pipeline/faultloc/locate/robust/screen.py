@@ -6,13 +6,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from faultloc.arrays import Bools, Complexes, Floats, Ints, Rows
+from faultloc.core.arrays import Bools, Complexes, Floats, Ints, Rows
 from faultloc.grid.long_line import position
 from faultloc.locate.robust.clocks import Clocks
 from faultloc.locate.robust.consensus import CAP, Agreed, Places
 from faultloc.locate.robust.observed import Observed, power
+from faultloc.model.measurement import View
 from faultloc.model.ranking import rank_sensors
-from faultloc.model.view import View
 
 _POOL = 9  # of an element's most telling sensors; with four bad, ten good pairs are left
 _PLACES = 14  # elements tried in earnest, and more in a large network

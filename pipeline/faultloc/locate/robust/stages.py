@@ -5,7 +5,8 @@ from functools import cached_property
 
 import numpy as np
 
-from faultloc.arrays import Bools, Floats, Ints
+from faultloc.core.arrays import Bools, Floats, Ints
+from faultloc.core.symmetrical import ZERO
 from faultloc.grid.network import Network
 from faultloc.locate.robust import priors
 from faultloc.locate.robust.evidence import Fits, Precision
@@ -13,8 +14,7 @@ from faultloc.locate.robust.observed import Observed, power
 from faultloc.locate.robust.ordinary import with_ordinary_faults
 from faultloc.locate.robust.scales import Scales
 from faultloc.locate.robust.screen import LOOSE, Agree, Guesses, Screen
-from faultloc.model.view import View
-from faultloc.symmetrical import ZERO
+from faultloc.model.measurement import View
 
 # How far behind an event's best, in log evidence, a guess may be and still be weighed again.
 _FAR_BEHIND = 14.0

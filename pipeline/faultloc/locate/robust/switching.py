@@ -5,14 +5,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from faultloc.arrays import Floats, Ints
+from faultloc.core.arrays import Floats, Ints
 from faultloc.grid.network import Network
 from faultloc.grid.topology import energised_buses
 from faultloc.locate.robust import priors, tableau
 from faultloc.locate.robust.evidence import Fits, Precision, columns, prior_precision
 from faultloc.locate.robust.observed import Observed
 from faultloc.locate.robust.stages import Stages, best_fits
-from faultloc.model.spread import as_real
+from faultloc.model.sensitivity import as_real
 
 _MOST_TRIED = 3
 _WORTH_TRYING = -2.0  # log odds, by the first-order scan

@@ -13,7 +13,7 @@ Arrays have a first axis of trials. The last unknown is x.
 
 import numpy as np
 
-from faultloc.arrays import Bools, Floats, Ints
+from faultloc.core.arrays import Bools, Floats, Ints
 
 
 def start(

@@ -5,13 +5,13 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import ndtr
 
-from faultloc.arrays import Bools, Floats, Ints, Rows
-from faultloc.estimates import MOST_ALTERNATIVES, Estimates, Status
+from faultloc.core.arrays import Bools, Floats, Ints, Rows
+from faultloc.core.estimates import MOST_ALTERNATIVES, Estimates, Status
+from faultloc.core.sites import Kind
 from faultloc.locate.robust import priors
 from faultloc.locate.robust.confirming import is_confirmed
 from faultloc.locate.robust.evidence import Fits
 from faultloc.model.elements import Elements
-from faultloc.sites import Kind
 
 SURE = 0.99
 _PLAUSIBLE = 0.002

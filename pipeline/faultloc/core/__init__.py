@@ -1,0 +1,1 @@
+"""The types that every stage shares, and the one error that users see."""

@@ -1,1 +1,0 @@
-"""From what a reader found to a solved network: mend it, add the YAML files, fill its gaps."""

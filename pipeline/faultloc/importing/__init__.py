@@ -1,0 +1,1 @@
+"""From the files that hold a network to a solved `Network`. Start in `load`."""

@@ -1,0 +1,139 @@
+"""The solution that a file stores: a check on our power flow, and a stand-in if that fails."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.sparse import csr_array, eye_array
+from scipy.sparse.linalg import spsolve
+
+from faultloc.core.arrays import Complexes
+from faultloc.grid.long_line import exact_pi
+from faultloc.grid.network import BASE_MVA, Loads, Network
+from faultloc.grid.topology import energised_buses
+
+_AGREES_PU = 0.02
+_AGREES_DEG = 5.0
+_NEGLIGIBLE_MVA = 1e-9
+_LEAST_STORED_PU = 0.4
+_LEAK_PU = 1e-9  # lets an island with no stored voltage come out as 0
+
+
+def is_solution(voltage_pu: Complexes) -> bool:
+    """A file that was never solved has the same angle at every bus."""
+    known = voltage_pu[np.isfinite(voltage_pu) & (voltage_pu != 0)]
+    return bool(len(known) and np.ptp(np.angle(known)) > 0)
+
+
+@dataclass(frozen=True)
+class Gap:
+    """How far a power flow is from the stored voltages, at the buses where it is farthest."""
+
+    most_pu: float
+    most_pu_bus: str
+    most_deg: float
+    most_deg_bus: str
+
+    @property
+    def is_small(self) -> bool:
+        return self.most_pu <= _AGREES_PU and self.most_deg <= _AGREES_DEG
+
+    def noted_in(self, network: Network) -> Network:
+        note = (
+            "The power flow differs from the file's stored voltages by up to "
+            f"{self.most_pu:.4f} pu (bus {self.most_pu_bus}) and "
+            f"{self.most_deg:.2f} degrees (bus {self.most_deg_bus})."
+        )
+        if self.is_small:
+            return replace(network, assumptions=(*network.assumptions, note))
+        causes = " They may be stale, or rest on reactive limits or on lines as lumped pi sections."
+        return replace(network, warnings=(*network.warnings, note + causes))
+
+
+def gap_to_stored(solved: Network, stored_pu: Complexes) -> Gap | None:
+    ours = solved.buses.voltage_pu
+    both = np.flatnonzero((ours != 0) & (abs(stored_pu) > 0))
+    if not is_solution(stored_pu[both]):
+        return None
+    gap_pu = abs(abs(ours[both]) - abs(stored_pu[both]))
+    turn = ours[both] / stored_pu[both]
+    gap_deg = abs(np.angle(turn / turn.mean(), deg=True))  # the reference is a free choice
+    names = solved.buses.name[both]
+    return Gap(gap_pu.max(), names[gap_pu.argmax()], gap_deg.max(), names[gap_deg.argmax()])
+
+
+def at_stored_voltages(network: Network, stored_pu: Complexes) -> Network | None:
+    """The network with the powers that make the stored voltages its solution, if there are any."""
+    live = energised_buses(network)
+    if not is_solution(stored_pu[live]):
+        return None
+    voltage = filled_in(network, stored_pu)
+    if not (abs(voltage[live]) > _LEAST_STORED_PU).all():
+        return None
+    machines = network.machines
+    infeeds = network.infeeds
+    machines = replace(
+        machines,
+        vm_pu=np.where(live[machines.bus], abs(voltage[machines.bus]), machines.vm_pu),
+        va_deg=np.angle(voltage[machines.bus], deg=True),
+    )
+    infeeds = replace(infeeds, vm_pu=np.full(len(infeeds), np.nan))
+    # What each bus has left over. Machines take up the reactive part, and slacks all of it.
+    spare_mva = -BASE_MVA * voltage * (_admittances(network) @ voltage).conj()
+    np.add.at(spare_mva, machines.bus, machines.p_mw)
+    np.add.at(spare_mva, infeeds.bus, infeeds.s_mva)
+    np.add.at(spare_mva, network.loads.bus, -network.loads.s_mva)
+    spare_mva.imag[machines.bus] = 0
+    spare_mva[machines.bus[machines.slack]] = 0
+    spare_mva[~live] = 0
+    warning = (
+        "The power flow does not converge, so the file's stored voltages are used. To fit them, "
+        f"loads were changed by {abs(spare_mva).sum():,.0f} MVA in all; check the case."
+    )
+    return replace(
+        network,
+        buses=replace(network.buses, voltage_pu=voltage),
+        machines=machines,
+        infeeds=infeeds,
+        loads=_with_more(network.loads, spare_mva),
+        warnings=(warning, *network.warnings),
+    )
+
+
+def filled_in(network: Network, stored_pu: Complexes) -> Complexes:
+    """The stored voltages, and at buses that have none, such as star points, those they imply."""
+    live = energised_buses(network)
+    voltage = np.where(live & (abs(stored_pu) > 0), stored_pu, 0)
+    gaps = np.flatnonzero(live & (voltage == 0))
+    if len(gaps):
+        rows = _admittances(network)[gaps]
+        own = rows[:, gaps] + _LEAK_PU * eye_array(len(gaps))
+        voltage[gaps] = spsolve(own.tocsc(), -rows @ voltage)
+    return voltage
+
+
+def _admittances(network: Network) -> csr_array:
+    """The matrix of lines, branches and shunts: (buses, buses)."""
+    lines = network.lines[network.lines.in_service]
+    branches = network.branches
+    shunts = network.shunts
+    line_z, line_y = exact_pi(lines.z_pu, lines.y_pu)
+    series = 1 / np.concatenate([line_z, branches.z_pu])
+    own = series + np.concatenate([line_y, branches.y_pu / 2])
+    tap = np.concatenate([np.ones(len(lines)), branches.tap])
+    near = np.concatenate([lines.from_bus, branches.from_bus])
+    far = np.concatenate([lines.to_bus, branches.to_bus])
+    links = [own / abs(tap) ** 2, -series / tap.conj(), -series / tap, own]
+    values = np.concatenate([*links, shunts.s_mva.conj() / BASE_MVA])
+    rows = np.concatenate([near, near, far, far, shunts.bus])
+    columns = np.concatenate([near, far, near, far, shunts.bus])
+    return csr_array((values, (rows, columns)), shape=(len(network.buses),) * 2)
+
+
+def _with_more(loads: Loads, more_mva: Complexes) -> Loads:
+    """Each bus's first load takes the addition, and a bus with none gets one."""
+    buses, first = np.unique(loads.bus, return_index=True)
+    s_mva = loads.s_mva.copy()
+    s_mva[first] += more_mva[buses]
+    bare = np.setdiff1d(np.flatnonzero(abs(more_mva) > _NEGLIGIBLE_MVA), buses)
+    added = Loads(bare, more_mva[bare], np.full(len(bare), np.nan))
+    return Loads.join([replace(loads, s_mva=s_mva), added])

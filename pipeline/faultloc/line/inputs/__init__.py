@@ -1,0 +1,1 @@
+"""What a user gives: the line file, its towers, and the records of the line's ends."""

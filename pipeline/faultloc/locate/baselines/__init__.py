@@ -1,0 +1,1 @@
+"""The paper's sparse method, its rivals, and plain least squares."""

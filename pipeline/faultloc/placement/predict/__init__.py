@@ -1,0 +1,1 @@
+"""Predict how well some sensors locate faults, without simulating any."""

@@ -1,0 +1,1 @@
+"""Search for the sensors that are worth buying."""

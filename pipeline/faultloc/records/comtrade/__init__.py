@@ -1,0 +1,1 @@
+"""Waveform records: COMTRADE, and SEL relays' event reports."""

@@ -1,0 +1,1 @@
+"""A study's scores, and the paper's table and figures."""

@@ -1,0 +1,95 @@
+"""When a fault starts and is cleared, and which windows are taken, on simulated transients."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from faultloc.records.comtrade.inspection import inspect_record
+from faultloc.signals.windows import Windows
+from instruments import EXACT, FIELD, record
+from line_cases import ALWAYS, TRIP, plain
+from synthesis import Recorder
+
+START_S = 0.08
+CYCLE_S = 1 / 60
+
+
+@pytest.fixture
+def inspected(tmp_path):
+    """The first end's record, with its VT on the line's side of the breaker."""
+
+    def call(circuit, until_s=0.15, instruments=FIELD, windows=None):
+        time_s, [(_, voltage, current), _] = circuit.run(until_s, 0.7)
+        recorder = Recorder(((1920.0, until_s - 1e-3),), START_S)
+        sets = {"V{}": voltage, "I{}": current}
+        path = record(tmp_path / "P.cfg", time_s, sets, recorder, instruments)
+        return inspect_record(path, windows)
+
+    return call
+
+
+def check_times(seen, opening_s=TRIP[1]):
+    """A pole opens at its next current zero, up to about half a cycle after it is told to."""
+    assert seen["fault_start_s"] == pytest.approx(START_S, abs=CYCLE_S / 8)
+    assert seen["cleared_s"] == pytest.approx(START_S + opening_s + CYCLE_S / 4, abs=CYCLE_S / 2)
+
+
+def test_a_weak_fault_starts_before_its_line_goes_dead(inspected):
+    seen = inspected(plain(ohm=300)[0])
+    check_times(seen)
+    assert seen["notes"] == []
+
+
+@pytest.mark.parametrize(("phases", "ohm"), [("A-G", 3), ("B-G", 20)])
+def test_a_step_in_the_current_or_a_second_phase_is_not_the_clearing(inspected, phases, ohm):
+    circuit, _, place = plain(ohm=20, closings=([(-np.inf, 0.09)], [(-np.inf, 0.09)]))
+    circuit.fault(place, phases, ohm, on_s=0.045)
+    seen = inspected(circuit)
+    check_times(seen, 0.09)
+    assert seen["fault_window_s"][1] < START_S + 0.046
+    assert seen["later_faults"] == []
+
+
+def test_the_far_end_opening_first_is_not_the_clearing(inspected):
+    seen = inspected(plain(ohm=30, closings=([(-np.inf, 0.1)], [(-np.inf, 0.04)]))[0], 0.16)
+    check_times(seen, 0.1)
+
+
+def test_a_fault_that_grows_is_measured_where_it_is_largest(inspected):
+    circuit, _, place = plain(None, closings=([(-np.inf, 0.25)], [(-np.inf, 0.25)]))
+    for on_s in np.arange(0, 0.24, 0.008):
+        circuit.fault(place, "A-G", 8000, on_s)
+    seen = inspected(circuit, 0.32)
+    assert START_S - CYCLE_S < seen["fault_start_s"] < START_S + 3 * CYCLE_S
+    assert seen["cleared_s"] == pytest.approx(START_S + 0.254, abs=CYCLE_S)
+    assert seen["fault_window_s"][0] > START_S + 0.18
+    assert "grew slowly" in seen["notes"][0]
+
+
+@pytest.mark.parametrize("closed_s", [(0.0, np.inf), (-np.inf, 0.0)], ids=["closes", "opens"])
+def test_switching_is_no_fault(inspected, closed_s):
+    assert inspected(plain(None, closings=([closed_s], [ALWAYS]))[0])["fault_start_s"] is None
+
+
+def test_the_window_waits_for_a_capacitive_vt(inspected):
+    seen = inspected(plain(closings=([ALWAYS], [ALWAYS]))[0])
+    assert seen["fault_window_s"][0] > START_S + 0.95 * CYCLE_S
+
+
+def test_the_window_avoids_the_cycles_in_which_a_ct_saturates(inspected):
+    def fault_a(instruments):
+        seen = inspected(plain("BC", 0.5, 5, ([ALWAYS], [ALWAYS]))[0], 0.25, instruments)
+        return seen["channels"][4]["fault"]["magnitude"], seen["fault_window_s"][0]
+
+    true_a, usual_s = fault_a(EXACT)
+    measured_a, first_s = fault_a(replace(EXACT, knee=2.0))
+    assert first_s > usual_s + CYCLE_S / 2
+    assert measured_a == pytest.approx(true_a, rel=0.05)
+
+
+def test_windows_by_hand_count_from_the_first_sample(inspected):
+    windows = Windows((0.01, 0.04), (0.1, 0.125))
+    seen = inspected(plain()[0], windows=windows)
+    assert (seen["pre_window_s"], seen["fault_window_s"]) == (windows.pre_s, windows.fault_s)
+    check_times(seen)
