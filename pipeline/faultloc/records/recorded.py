@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from faultloc.core.arrays import Complexes, Floats, Ints
+from faultloc.core.arrays import Bools, Complexes, Floats, Ints
 from faultloc.core.readings import Readings
 from faultloc.grid.sensors import Sensors
 from faultloc.records.rotation import Rotation, as_the_grid_names
@@ -51,6 +51,11 @@ class Recorded:
     alone, so its sensors share one unknown angle.
 
     `out_of_service` is empty, or has for each event the lines that the file says were open.
+
+    Two things that only the samples show go to the locator as evidence. `unsettled` has the shape
+    (events, sensors): the standard deviation of the error that each window adds to a sensor's
+    changes, as a share of them. `never_cleared` says of each event whether it was still there
+    long after protection would have cleared a fault.
     """
 
     events: list[str]
@@ -69,6 +74,8 @@ class Recorded:
     clock_offsets_s: dict[str, float] = field(default_factory=dict)
     records: list[str] = field(default_factory=list)
     out_of_service: list[tuple[int, ...]] = field(default_factory=list)
+    unsettled: Floats | None = None
+    never_cleared: Bools | None = None
 
     def named(self, faulted_phases: str | None) -> str | None:
         return faulted_phases and as_the_grid_names(faulted_phases, self.rotation)
