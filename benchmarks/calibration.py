@@ -7,6 +7,7 @@ import numpy as np
 
 import faultloc
 import field
+from answers import estimated
 from common import FAULTLOC, report, report_scores, run, simulated
 from faultloc.calibration.learning import learn
 from faultloc.report import figures
@@ -43,13 +44,15 @@ def on_one_grid(folder: Path, grid: int, later: int, **others: Any) -> tuple[Any
     return data, batches[0][:200], batches[1][:later]
 
 
-def score_after(data: Any, past: Batch, later: Batch, known_share: float) -> dict[str, Any]:
+def score_after(
+    folder: Path, data: Any, past: Batch, later: Batch, known_share: float
+) -> dict[str, Any]:
     network = data.network
     if len(past):
         is_known = np.arange(len(past)) < known_share * len(past)
         line = np.where(is_known, past.truth.line, -1)
         network = learn(network, data.sensors, past.measured, line=line, x=past.truth.x)
-    said = faultloc.make_locator("robust", network, data.sensors).locate(later.measured)
+    said = estimated(folder, network, data.sensors, later.measured)
     return vars(score_estimates(network, later.truth, said))
 
 
@@ -60,7 +63,8 @@ def by_history(folder: Path) -> None:
         curves[label] = []
         for count in _PAST_FAULTS:
             each = [
-                score_after(data, past[:count], later, known_share) for data, past, later in grids
+                score_after(folder, data, past[:count], later, known_share)
+                for data, past, later in grids
             ]
             mean = {
                 f"{key}_percent": np.mean([s[f"{key}_percent"] for s in each]) for key in _AFTER_40
@@ -103,5 +107,7 @@ def on_ieee118(folder: Path) -> None:
     shown = dict.fromkeys(_AFTER_40, (0, 100)) | {"misled": (0, 2), "coverage": (88, 100)}
     for count in (0, 200):
         report_scores(
-            f"ieee118, {count} past faults", score_after(data, past[:count], later, 0.5), shown
+            f"ieee118, {count} past faults",
+            score_after(folder, data, past[:count], later, 0.5),
+            shown,
         )

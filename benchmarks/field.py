@@ -1,4 +1,4 @@
-"""`robust` on grids that are not their model, on seeds that it was not tuned on."""
+"""`faultloc event` on grids that are not their model, on seeds that it was not tuned on."""
 
 from pathlib import Path
 from typing import Any
@@ -7,9 +7,9 @@ import numpy as np
 import yaml
 
 import faultloc
-from common import report, report_scores, scored, simulated
+from answers import answered, as_estimates, estimated, scored
+from common import report, report_scores, simulated
 from faultloc.files.bundled import find
-from faultloc.locate.robust.locator import RobustLocator
 
 SCENARIO = yaml.safe_load(find("scenario", "field").read_text())
 _HONEST = {"misled": (0, 1.5), "coverage": (88, 100)}
@@ -91,10 +91,10 @@ def elsewhere(folder: Path) -> None:
 
 def not_one_line_fault(folder: Path) -> None:
     data, events = simulated(folder, **keys(410, 680, "transformers", "two-faults"))
-    locator = RobustLocator(data.network, data.sensors, faultloc.Settings())
+    grid = (data.network, data.sensors)
     inside, double = (events[events.truth.condition == k] for k in range(2))
 
-    said = locator.locate(inside.measured)
+    said = estimated(folder, *grid, inside.measured)
     on_a_line = (said.status == faultloc.Status.LOCATED) & (said.line >= 0)
     report("a fault in a transformer: located on a line, %", 100 * on_a_line.mean(), at_most=1)
     is_named = said.transformer == inside.truth.transformer
@@ -103,16 +103,18 @@ def not_one_line_fault(folder: Path) -> None:
     currents = np.where(
         data.sensors.is_voltage, np.nan, [inside.measured.pre, inside.measured.delta]
     )
-    said = locator.locate(faultloc.Readings(*currents))
+    said = estimated(folder, *grid, faultloc.Readings(*currents))
     on_a_line = (said.status == faultloc.Status.LOCATED) & (said.line >= 0)
     report("the same from 12 currents: located on a line, %", 100 * on_a_line.mean(), at_most=1)
 
-    found = locator.examine(double.measured)
+    answers = answered(folder, *grid, double.measured)
+    said = as_estimates(answers, *grid)
+    pairs = [{place.line for place in answer.two_faults} for answer in answers]
     both = np.sort(np.column_stack([double.truth.line, double.truth.second_line]))
-    is_located = found.estimates.status == faultloc.Status.LOCATED
-    on_neither = (found.estimates.line[:, None] != both).all(axis=1)
-    is_named = (np.sort(found.pair_line) == both).all(axis=1)
-    report("two faults: said to be two, %", 100 * (found.pair_line[:, 0] >= 0).mean())
+    is_located = said.status == faultloc.Status.LOCATED
+    on_neither = (said.line[:, None] != both).all(axis=1)
+    is_named = np.equal(pairs, [set(lines) for lines in data.network.lines.name[both]])
+    report("two faults: said to be two, %", 100 * np.mean([bool(pair) for pair in pairs]))
     report("two faults: both lines named, %", 100 * is_named.mean())
     report("two faults: located as one, %", 100 * is_located.mean())
     report("two faults: located on a healthy line, %", 100 * (is_located & on_neither).mean())

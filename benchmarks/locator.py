@@ -1,4 +1,4 @@
-"""`robust` on a grid that is its model or close to it, on seeds that it was not tuned on."""
+"""`faultloc event` on a grid that is its model or close to it, on seeds that it was not tuned on."""
 
 from dataclasses import replace
 from pathlib import Path
@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 
 import faultloc
-from common import NOISE, report, report_scores, scored, simulated
+from answers import estimated, scored
+from common import NOISE, report, report_scores, simulated
 from faultloc.grid.signatures import Signatures
 from faultloc.score.tally import score_estimates
 
@@ -66,10 +67,9 @@ def fresh_seeds(folder: Path) -> None:
 def on_whole_lines(folder: Path, **keys: Any) -> None:
     """The targets are for x from 0.02 to 0.98: next to a bus, its lines cannot be told apart."""
     data, events = simulated(folder, faults={"count": 6800}, **keys)
-    locator = faultloc.make_locator("robust", data.network, data.sensors)
     for number, condition in enumerate(data.conditions):
         own = events[events.truth.condition == number]
-        said = locator.locate(own.measured)
+        said = estimated(folder, data.network, data.sensors, own.measured)
         report_scores(condition, vars(score_estimates(data.network, own.truth, said)), _SHOWN)
         inside = abs(own.truth.x - 0.5) < 0.48
         score = score_estimates(data.network, own.truth[inside], said[inside])
@@ -85,7 +85,7 @@ def not_one_fault(folder: Path) -> None:
     rng = np.random.default_rng(304)
 
     def confident(label: str, readings: faultloc.Readings, true_lines: Any, model: Any) -> None:
-        said = faultloc.make_locator("robust", model, data.sensors).locate(readings)
+        said = estimated(folder, model, data.sensors, readings)
         mid_line = (said.status == faultloc.Status.LOCATED) & (abs(said.x - 0.5) < 0.45)
         wrong = mid_line & (said.line != np.atleast_2d(true_lines)).all(axis=0)
         report(f"{label}: located mid-line, %", 100 * mid_line.mean())
@@ -109,5 +109,5 @@ def not_one_fault(folder: Path) -> None:
         folder, seed=306, **keys | {"faults": {"count": 1360, "bus_fault_share": 1}}
     )[1]
     confident("a bus fault", at_bus.measured, -1, network)
-    named = faultloc.make_locator("robust", network, data.sensors).locate(at_bus.measured).bus
+    named = estimated(folder, network, data.sensors, at_bus.measured).bus
     report("a bus fault: at or next to that bus, %", 100 * (named == at_bus.truth.bus).mean())

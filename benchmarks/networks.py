@@ -7,6 +7,7 @@ import pandapower
 import pandapower.networks
 
 import faultloc
+from answers import estimated
 from common import FAULTLOC, NOISE, report, seconds, simulated
 from faultloc.grid.power_flow import quietly
 from scale import measured
@@ -35,7 +36,7 @@ def exactness(folder: Path, case: str, sensors: list[str]) -> None:
         folder, network=case, placement=sensors, seed=501, faults={"count": 1800}
     )
     said, truth = (
-        faultloc.make_locator("robust", data.network, data.sensors).locate(events.clean),
+        estimated(folder, data.network, data.sensors, events.clean),
         events.truth,
     )
     can = np.array(

@@ -5,7 +5,8 @@ from pathlib import Path
 import numpy as np
 
 import faultloc
-from common import NOISE, report, scored
+from answers import scored
+from common import NOISE, report
 from faultloc.placement.assumptions import Condition, Premises
 from faultloc.placement.check import check
 

@@ -30,16 +30,3 @@ def line_faults(line, x, r_ohm=1.0, kind="TPG"):
 def worst_error(found, expected):
     """As a share of the largest expected value."""
     return abs(found - expected).max() / abs(expected).max()
-
-
-def write_phasors(path, sensors, readings, names=None):
-    """A phasor table of these readings."""
-    rows = ["event,sensor,state,magnitude,angle_deg"]
-    for state, phasors in readings.columns().items():
-        for event, sensor in np.argwhere(np.isfinite(phasors)):
-            value = phasors[event, sensor]
-            name = names[event] if names else f"e{event}"
-            polar = f"{abs(value):.8g},{np.angle(value, deg=True):.6f}"
-            rows.append(f"{name},{sensors.name[sensor]},{state},{polar}")
-    path.write_text("\n".join(rows) + "\n")
-    return path

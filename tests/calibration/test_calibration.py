@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 import faultloc
+from answers import write_phasors
 from conftest import all_events, write_yaml
 from faultloc import InputError, Readings
 from faultloc.calibration.history import read_places
@@ -14,7 +15,6 @@ from faultloc.calibration.posterior import Information, Posterior, allowing_surp
 from faultloc.grid.calibration import Learned
 from faultloc.model.calibrated import best_estimate
 from faultloc.score.tally import score_estimates
-from helpers import write_phasors
 
 NOISE = [{"kind": "tve", "percent": 0.2, "applies_to": "phases"}, {"kind": "floor"}]
 PAST = 24

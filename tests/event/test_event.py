@@ -8,11 +8,12 @@ import numpy as np
 import pytest
 
 import faultloc
+from answers import write_phasors
 from conftest import EXAMPLES, run
 from faultloc import InputError, Readings
 from faultloc.simulate.phasors import simulate_faults
 from faultloc.simulate.short_circuit import OperatingPoint
-from helpers import line_faults, write_phasors
+from helpers import line_faults
 from synthesis import Recorder, Wave, write_event
 
 
