@@ -39,7 +39,8 @@ class Recorded:
 
     `notes` has a list for each event. Events found in samples have a timing: ask `timing_of`.
     `timing`, `phases` and `traces` describe the first of them, and `later_timings` the rest;
-    `phases` holds its pre-fault and during-fault phasors, of shape (2, sensors, 3).
+    `phases` holds its pre-fault and during-fault phasors, of shape (2, sensors, 3). `starts_s`
+    has each timed event's start on the time axis of the frames or streams that were given.
 
     Readings and `phases` are in the order of `rotation`, so pass a name found from them through
     `named`. `clocks` is empty, or has a name for each sensor: those with the same one, unless it is
@@ -76,6 +77,7 @@ class Recorded:
     out_of_service: list[tuple[int, ...]] = field(default_factory=list)
     unsettled: Floats | None = None
     never_cleared: Bools | None = None
+    starts_s: list[float] = field(default_factory=list)
 
     def named(self, faulted_phases: str | None) -> str | None:
         return faulted_phases and as_the_grid_names(faulted_phases, self.rotation)

@@ -34,10 +34,8 @@ def read_recorded(
         recorded = _read_folder(source, network, channels, windows) if source.is_dir() else None
         if not (recorded and recorded.estimates):
             raise InputError(f"{source}: windows are for records of waveforms; leave them out")
-    else:
-        recorded = reader.read(source, network, channels)
-    check_levels(recorded, network, str(source))
-    return recorded
+        return recorded
+    return reader.read(source, network, channels)
 
 
 def _read_record(source: Path, network: Network, channels: Path | None) -> Recorded:
@@ -80,7 +78,9 @@ def _read_table(source: Path, network: Network, channels: Path | None) -> Record
         return pmu_read.read_pmu_table(table, network, mapped)
     if channels:
         raise InputError(f"{source}: a table of phasors names its sensors; leave --channels out")
-    return read_phasor_table(table, network)
+    recorded = read_phasor_table(table, network)
+    check_levels(recorded, network, str(source))
+    return recorded
 
 
 # The first that fits is used.

@@ -9,15 +9,19 @@ import numpy as np
 from faultloc.core.errors import InputError, listing
 from faultloc.core.readings import Readings
 from faultloc.grid.network import Network
+from faultloc.grid.sensors import Sensors
 from faultloc.records.channel_map import read_mapped
+from faultloc.records.levels import check_levels
 from faultloc.records.recorded import Recorded, Timing, Trace
 from faultloc.records.rotation import SWAP_B_AND_C
 from faultloc.signals.clock import Aligned, offset_words
 from faultloc.signals.estimator import Estimate, estimate_all
 from faultloc.signals.fitting import TO_NEGATIVE, TO_POSITIVE
 from faultloc.signals.flaws import SATURATED_WORDS
+from faultloc.signals.streams import Stream
 from faultloc.signals.windows import Windows
 
+_ANY_EPOCH = datetime(2000, 1, 1)
 _SHOWN_S = (0.01, 0.05)  # of each trace, ahead of the windows and after the clearing
 
 
@@ -26,6 +30,35 @@ def read_waveforms(
 ) -> Recorded:
     """`windows` count from the first sample of the map's first record."""
     sensors, streams, records, epoch = read_mapped(folder, channels, network)
+    in_utc = any(record.utc_offset is not None for record in records)
+    name = folder.resolve().name
+    recorded = recorded_from_streams(
+        name, streams, sensors, network, windows, epoch, in_utc, source=str(folder)
+    )
+    for record in {record.path: record for record in records}.values():
+        recorded.notes[0] += [f"record {record.path.name}: {note}" for note in record.notes]
+        if record.clock_unlocked:
+            recorded.notes[0].append(
+                f"record {record.path.name} says that its clock was not locked"
+            )
+    return recorded
+
+
+def recorded_from_streams(
+    name: str,
+    streams: list[Stream],
+    sensors: Sensors,
+    network: Network,
+    windows: Windows | None = None,
+    epoch: datetime = _ANY_EPOCH,
+    in_utc: bool = False,
+    source: str = "",
+) -> Recorded:
+    """The events in waveforms that are in memory: a stream for each sensor, timed from `epoch`.
+
+    Messages name `source`, or else `name`.
+    """
+    source = source or name
     streams = [
         replace(stream, is_voltage=bool(is_voltage))
         for stream, is_voltage in zip(streams, sensors.is_voltage, strict=True)
@@ -33,22 +66,16 @@ def read_waveforms(
     try:
         estimates = estimate_all(streams, network.frequency_hz, windows)
     except InputError as error:
-        raise InputError(f"{folder}: {error}") from error
+        raise InputError(f"{source}: {error}") from error
     first = estimates[0]
     notes = [_distrust_notes(each) + each.notes for each in estimates]
     notes[0] += clock_notes(first.aligned)
-    for record in {record.path: record for record in records}.values():
-        notes[0] += [f"record {record.path.name}: {note}" for note in record.notes]
-        if record.clock_unlocked:
-            notes[0].append(f"record {record.path.name} says that its clock was not locked")
     for later, own in zip(estimates[1:], notes[1:], strict=True):
         after_s = later.fault_window_s[0] - first.fault_window_s[0]
         own.append(f"{after_s:.2f} s after the first fault, so a line or a pole may have been open")
 
-    in_utc = any(record.utc_offset is not None for record in records)
     timings = [timing_of(each, epoch, in_utc) for each in estimates]
-    name = folder.resolve().name
-    return Recorded(
+    recorded = Recorded(
         events=[name, *(f"{name}, fault {number}" for number in range(2, len(estimates) + 1))],
         sensors=sensors,
         readings=Readings.join([sequence_readings(each) for each in estimates]),
@@ -58,6 +85,7 @@ def read_waveforms(
         phases=first.phases,
         traces=traces_of(first),
         later_timings=timings[1:],
+        starts_s=[_zero_s(each) for each in estimates if each.fault],
         estimates=estimates,
         rotation="ACB" if streams[0].is_swapped else "ABC",
         clocks=[stream.clock for stream in streams],
@@ -65,6 +93,8 @@ def read_waveforms(
         records=[stream.record for stream in streams],
         clock_offsets_s=first.aligned.offsets_s,
     )
+    check_levels(recorded, network, source)
+    return recorded
 
 
 def sequence_readings(found: Estimate) -> Readings:

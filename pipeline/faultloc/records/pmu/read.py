@@ -83,7 +83,9 @@ def read_phasor_folder(folder: Path, network: Network, mapped: ColumnMap) -> Rec
         columns = _mapped_columns(signals, mapped, here.tolist())
         parts.append((sensor_frames(signals, mapped.sensors[here], columns), here))
     frames = joined(parts, mapped.sensors)
-    recorded = series_events(folder, frames, mapped.sensors, network, mapped.rotation)
+    recorded = series_events(
+        folder.resolve().name, str(folder), frames, mapped.sensors, network, mapped.rotation
+    )
     return replace(recorded, clocks=mapped.clocks())
 
 
@@ -97,7 +99,7 @@ def _one_file(signals: Signals, network: Network, mapped: ColumnMap | None) -> R
         columns = list(found.values())
     frames = joined([(sensor_frames(signals, sensors, columns), np.arange(len(sensors)))], sensors)
     stated = mapped.rotation if mapped else None
-    recorded = series_events(signals.path, frames, sensors, network, stated)
+    recorded = series_events(signals.path.stem, str(signals.path), frames, sensors, network, stated)
     return replace(recorded, clocks=mapped.clocks() if mapped else [])
 
 

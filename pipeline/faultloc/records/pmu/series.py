@@ -1,20 +1,20 @@
 """The events in a PMU time series: a table, or COMTRADE records of phasors."""
 
 from dataclasses import replace
-from pathlib import Path
 
 import numpy as np
 
-from faultloc.core.arrays import Complexes
+from faultloc.core.arrays import Complexes, Floats
 from faultloc.core.errors import InputError, listing
 from faultloc.core.readings import Readings
 from faultloc.core.symmetrical import NEGATIVE, POSITIVE, ZERO, to_phases
 from faultloc.grid.network import Network
 from faultloc.grid.sensors import Sensors
 from faultloc.records import rotation
+from faultloc.records.levels import check_levels
 from faultloc.records.pmu import detection
 from faultloc.records.pmu.detection import Disturbance, held_still, mean_frame
-from faultloc.records.pmu.frames import Frames
+from faultloc.records.pmu.frames import Frames, joined
 from faultloc.records.pmu.time_stamps import Times
 from faultloc.records.recorded import Recorded, Timing, Trace, if_any
 
@@ -25,14 +25,29 @@ _SHOWN_S = 0.5
 _LEAST_LIVE = 0.01  # per unit; a smaller reading says nothing about rotation
 
 
+def recorded_from_frames(
+    name: str, seconds: Floats, sequences: Complexes, sensors: Sensors, network: Network
+) -> Recorded:
+    """The events in frames that are in memory, by the steps that an export goes through.
+
+    `sequences` has the shape (frames, sensors, 3): positive, negative and zero sequence, in RMS
+    amperes and volts, with NaN for what is lost or not reported.
+    """
+    places = [f"{name}, frame {number}" for number in range(1, len(seconds) + 1)]
+    times = Times(seconds, [f"{second:.4f}" for second in seconds], places, [])
+    frames = joined([(Frames(times, sequences), np.arange(len(sensors)))], sensors)
+    return series_events(name, name, frames, sensors, network)
+
+
 def series_events(
-    source: Path,
+    name: str,
+    source: str,
     frames: Frames,
     sensors: Sensors,
     network: Network,
     stated: rotation.Rotation | None = None,
 ) -> Recorded:
-    """The first event takes the file's name, and any others its name and their number."""
+    """The first event takes `name`, and any others add their number. Messages name `source`."""
     times = frames.times
     seconds = times.seconds
     if len(seconds) < _LEAST_FRAMES:
@@ -58,7 +73,6 @@ def series_events(
     # Each is (events, sensors, 3).
     pre, during = np.stack([_means(times, sequences, event) for event in events], axis=1)
     change = during - pre
-    name = source.resolve().name if source.is_dir() else source.stem
     recorded = Recorded(
         events=[name, *(f"{name}, fault {number}" for number in range(2, len(events) + 1))],
         sensors=sensors,
@@ -72,6 +86,7 @@ def series_events(
         distrusted=distrusted,
         rotation=order,
     )
+    check_levels(recorded, network, source)
     if not findings.events:
         return recorded
     timings = [_timing(times, event, network) for event in events]
@@ -82,6 +97,7 @@ def series_events(
         recorded,
         timing=timings[0],
         later_timings=timings[1:],
+        starts_s=[float(seconds[event.first]) for event in events],
         notes=[own + _event_notes(times, events, n) for n, own in enumerate(recorded.notes)],
         phases=if_any(phases) if len(events) == 1 else None,
         traces=[
