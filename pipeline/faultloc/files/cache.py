@@ -40,7 +40,8 @@ def cached_text(key: str, make: Callable[[], str]) -> str:
         if checksum == digest(key, text):
             return text
     text = make()
-    with contextlib.suppress(InputError):  # a full disk is no reason to fail
+    with contextlib.suppress(InputError, OSError):  # a full disk is no reason to fail
+        path.unlink(missing_ok=True)  # a damaged entry may look like a file of another kind
         write_text(path, f"{digest(key, text)}\n{text}")
     return text
 
