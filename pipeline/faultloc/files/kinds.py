@@ -4,13 +4,14 @@ import re
 from pathlib import Path
 
 RECORD = "a record"
+SQLITE = "an SQLite database"
 _PAGE = "an HTML page"
 _TABLE = "a table"
 _YAML = "a YAML file"
 
 _HEAD_BYTES = 65536
 _SIGNATURES = {
-    b"SQLite format 3": "an SQLite database",
+    b"SQLite format 3": SQLITE,
     b"PAR1": _TABLE,
     b"\x89PNG": "a picture",
     b"%PDF": "a picture",
