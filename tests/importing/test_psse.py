@@ -1,5 +1,6 @@
 """PSS/E cases, against the same network in pandapower and in MATPOWER, and by closed forms."""
 
+import re
 import shutil
 import sys
 
@@ -40,8 +41,13 @@ def drafted(raw, *without):
     return find_case([raw]).read()
 
 
+def as_totals(raw):
+    keys = {"case": raw.name, "line_model": "distributed"}
+    return faultloc.load_network(write_yaml(raw.with_name("totals.yaml"), **keys))
+
+
 def test_raw_dyr_and_seq_give_the_network_that_pandapower_does(raw, tmp_path):
-    network = faultloc.load_network(raw)
+    network = as_totals(raw)
     assert_alike(network, "123456", in_pandapower(tmp_path))
     assert network.frequency_hz == 50
     assert network.lines.name.tolist() == ["1-2#A", "2-1#B", "2-3", "3-1"]
@@ -89,7 +95,8 @@ def rings(draw):
 def test_each_version_of_raw_gives_the_network_that_matpower_does(tmp_path, version, case):
     (tmp_path / "ring.m").write_text(matpower_text(case))
     (tmp_path / "ring.raw").write_text(raw_text(case, version))
-    theirs, ours = (faultloc.load_network(tmp_path / name) for name in ("ring.m", "ring.raw"))
+    theirs = faultloc.load_network(tmp_path / "ring.m")
+    ours = as_totals(tmp_path / "ring.raw")
     buses = theirs.buses.name
     assert behaviour(ours, buses) == pytest.approx(behaviour(theirs, buses), rel=1e-6)
     assert ours.live_lines.tolist() == theirs.live_lines.tolist()
@@ -129,6 +136,38 @@ def test_a_plant_is_an_inverter_if_any_file_says_so(raw, suffix, old, new):
     network = faultloc.load_network(raw)
     assert (network.machines.bus.tolist(), network.infeeds.rating_mva.tolist()) == ([0], [200])
     assert abs(network.buses.voltage_pu[4]) == pytest.approx(1.02)
+
+
+@pytest.mark.parametrize("exciter", ["ESDC1A", "ESDC2A", "REGCX9", "PVDX"])
+def test_a_model_that_only_starts_like_an_inverter_leaves_the_machine(raw, exciter):
+    dyr = raw.with_suffix(".dyr")
+    dyr.write_text(f"{dyr.read_text()}\n5 '{exciter}' G1 0.02 50 0.05 /\n")
+    draft = drafted(raw)
+    assert [machine.inverter for machine in draft.machines] == [None, None]
+    assert not draft.warnings
+
+
+@pytest.mark.parametrize(
+    "head", ["'GENQEC' G1", "'GENQEC' G1 1", "'USRMDL' G1 'GENQECU' 1 1 1 16 6 1 2"]
+)
+def test_genqec_is_read_with_or_without_its_selector(raw, head):
+    constants = "6 0.04 0.7 0.05 4 0 1.9 1.8 0.3 0.55 0.21 0.23 0.12 0.08 0.35 0.1"
+    raw.with_suffix(".dyr").write_text(f"5 {head} {constants} /")
+    plant = drafted(raw, ".seq").machines[1]
+    assert (plant.x_pu, plant.transient_x_pu) == pytest.approx((0.21 / 2, 0.3 / 2))
+
+
+@pytest.mark.parametrize(
+    ("record", "warning"),
+    [
+        ("5 'GENROX' G1 1 2 3 /", "machine model in valley.dyr is unknown.*At 5 .GENROX"),
+        ("5 'GENCLS' G2 3 0 /", "that the case lacks.*At 5 unit G2"),
+        ("2 'USRLOD' 1 'CMLDBLU2' 12 1 2 133 /", "Motor load models.*At 2 .CMLDBLU2"),
+    ],
+)
+def test_a_model_that_is_not_used_is_named(raw, record, warning):
+    raw.with_suffix(".dyr").write_text(record)
+    assert re.search(warning, " ".join(drafted(raw).warnings))
 
 
 def test_placeholders_are_not_taken_for_data(raw):

@@ -20,6 +20,15 @@ def exact_pi(z: Complexes, y: Complexes) -> tuple[Complexes, Complexes]:
     return z * sinhc(gamma), y / 2 * sinhc(gamma / 2) / np.cosh(gamma / 2)
 
 
+def totals_of_pi(z: Complexes, y: Complexes) -> tuple[Complexes, Complexes]:
+    """The totals of the line whose equivalent pi has the series `z`, and `y` / 2 at each end.
+
+    This undoes `exact_pi`, by cosh(gamma) = 1 + z y / 2.
+    """
+    gamma = 2 * np.arcsinh(np.sqrt(z * y) / 2)
+    return z / sinhc(gamma), y * np.cosh(gamma / 2) / sinhc(gamma / 2)
+
+
 def end_share(gamma: Complexes, nearness: Floats) -> Complexes:
     """The share of a fault's current that one end stands for (Eq. 4 of the paper).
 

@@ -1,5 +1,6 @@
 """The network YAML file, which adds machine, length and zero-sequence data to a case."""
 
+from dataclasses import dataclass
 from typing import Annotated, Self
 
 from pydantic import (
@@ -11,11 +12,11 @@ from pydantic import (
     model_validator,
 )
 
-from faultloc.files.schema import Schema, as_list, one_of
+from faultloc.files.schema import Schema, YamlFile, as_list, one_of
 from faultloc.grid.calibration import CalibrationKeys
 from faultloc.grid.network import BASE_MVA
 from faultloc.importing.build.lengths import KM_PER_UNIT
-from faultloc.importing.draft import split_vector_group
+from faultloc.importing.draft import DISTRIBUTED, EQUIVALENT_PI, split_vector_group
 from faultloc.importing.towers import Phases
 
 Share = Annotated[float, Field(ge=0, le=1)]
@@ -98,6 +99,7 @@ class Description(Schema):
     frequency_hz: PositiveFloat | None = None
     vn_kv: PositiveFloat | None = None
     length_unit: Annotated[str, one_of(*KM_PER_UNIT)] | None = None
+    line_model: Annotated[str, one_of(DISTRIBUTED, EQUIVALENT_PI)] | None = None
     not_lines: Annotated[tuple[str, ...], BeforeValidator(as_list)] = ()
     reactance_ohm_per_km: PositiveFloat | None = None
     zero_sequence: ZeroSequence | None = None
@@ -110,3 +112,11 @@ class Description(Schema):
     machines: dict[str, MachineData] = {}  # noqa: RUF012
     transformers: dict[str, TransformerData] = {}  # noqa: RUF012
     calibration: CalibrationKeys | None = None
+
+
+@dataclass(frozen=True)
+class NetworkFile:
+    """A file, which can place an error, and its validated keys."""
+
+    yaml: YamlFile
+    given: Description

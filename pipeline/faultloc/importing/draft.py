@@ -19,6 +19,7 @@ NAN = float("nan")
 DEFAULT_FREQUENCY_HZ = 60.0
 THROUGH = ("YN", "YN")  # the windings of an element that passes the zero sequence
 SAME_LEVEL = 1.11  # nominal voltages this near are one level: 380 and 420 kV, 220 and 225 kV
+DISTRIBUTED, EQUIVALENT_PI = "distributed", "equivalent_pi"  # what a line's R, X and B are
 STIFF_X_PU = 1e-5  # stands for no reactance at all, which no matrix can hold
 
 
@@ -152,6 +153,8 @@ class Draft:
     joins: list[tuple[int, int]] = field(default_factory=list)
     bus_aliases: dict[str, int] = field(default_factory=dict)
     lengths_lack_unit: bool = False
+    has_values_per_km: bool = False
+    usual_line_model: str = DISTRIBUTED
     assumptions: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
 

@@ -5,6 +5,7 @@ import math
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
 from importlib.metadata import version
+from itertools import chain
 from pathlib import Path
 
 from faultloc.core.errors import InputError
@@ -12,10 +13,12 @@ from faultloc.files.bundled import bundled, find
 from faultloc.files.cache import cached_text, digest, source_digest
 from faultloc.files.schema import YamlFile
 from faultloc.files.text import fold, read_bytes
+from faultloc.grid.calibration import Calibration
 from faultloc.grid.names import names_of
 from faultloc.grid.network import Network, network_from_json, network_to_json
 from faultloc.grid.sensors import Sensors, read_placement
-from faultloc.importing.description import Description
+from faultloc.importing.description import Description, NetworkFile
+from faultloc.importing.draft import DISTRIBUTED, EQUIVALENT_PI
 from faultloc.importing.formats import BUILT_IN_NAME, Case, find_case, holds_case
 
 log = logging.getLogger(__name__)
@@ -52,40 +55,44 @@ def find_network(network: str | Path, folder: Path) -> Network:
     name = source if isinstance(source, str) else source.stem
     case, files = _follow_cases(source)
     contents = [part for path in case.paths for part in (path.name, read_bytes(path))]
+    contents += [file.yaml.text for file in files]
 
-    def read() -> Network:
-        from faultloc.importing.build.steps import build
+    def solved(line_model: str | None) -> Network:
+        def read() -> Network:
+            from faultloc.importing.build.steps import build
 
-        return build(name, case.read(), files)
+            return build(name, case.read(), files, line_model)
 
-    solved = _cached(read, name, case.built_in, *contents, *(file.text for file in files))
-    return _with_calibration(solved, files)
+        return _cached(read, name, case.built_in, line_model or "", *contents)
 
-
-def _with_calibration(network: Network, files: list[YamlFile]) -> Network:
-    """That of the outermost file which has one."""
+    uncalibrated = solved(None)
     for file in reversed(files):
-        if (keys := file.validate(Description).calibration) is None:
-            continue
-        calibration = keys.to_calibration()
-        if math.isclose(calibration.checksum, network.checksum, rel_tol=1e-9):
-            note = (
-                f"Calibrated on {len(calibration.events)} past faults; the tables are the case's."
-            )
-            return replace(
-                network, calibration=calibration, assumptions=(*network.assumptions, note)
-            )
-        warning = (
-            f"The lines or transformers have changed since {file.source} was calibrated, so only "
-            "its sensors' ratios and polarities are used. Calibrate again."
-        )
-        log.warning(warning)
-        return replace(
-            network,
-            calibration=calibration.only_factors(network.checksum),
-            warnings=(warning, *network.warnings),
-        )
-    return network
+        if keys := file.given.calibration:
+            # A calibration keeps the line model under which it was made.
+            readings = chain([uncalibrated], map(solved, (DISTRIBUTED, EQUIVALENT_PI)))
+            same = (v for v in readings if math.isclose(keys.checksum, v.checksum, rel_tol=1e-9))
+            if unchanged := next(same, None):
+                return _calibrated(unchanged, keys.to_calibration())
+            return _with_factors_only(uncalibrated, keys.to_calibration(), file.yaml.source)
+    return uncalibrated
+
+
+def _calibrated(network: Network, calibration: Calibration) -> Network:
+    note = f"Calibrated on {len(calibration.events)} past faults; the tables are the case's."
+    return replace(network, calibration=calibration, assumptions=(*network.assumptions, note))
+
+
+def _with_factors_only(network: Network, calibration: Calibration, source: str) -> Network:
+    warning = (
+        f"The lines or transformers have changed since {source} was calibrated, so only "
+        "its sensors' ratios and polarities are used. Calibrate again."
+    )
+    log.warning(warning)
+    return replace(
+        network,
+        calibration=calibration.only_factors(network.checksum),
+        warnings=(warning, *network.warnings),
+    )
 
 
 def with_lines_open(network: Network, lines: Iterable[int]) -> Network:
@@ -103,14 +110,14 @@ def with_lines_open(network: Network, lines: Iterable[int]) -> Network:
     return _cached(solve_again, network_to_json(network), str(opened))
 
 
-def _follow_cases(source: Path | str) -> tuple[Case, list[YamlFile]]:
+def _follow_cases(source: Path | str) -> tuple[Case, list[NetworkFile]]:
     """The case at the bottom, and the YAML files that lie over it, from the innermost out."""
-    files: list[YamlFile] = []
+    files: list[NetworkFile] = []
     sources = [source]
     while isinstance(source, Path) and source.suffix.lower() in (".yaml", ".yml"):
         file = YamlFile.read(source)
-        files.insert(0, file)
-        names = file.validate(Description).case
+        files.insert(0, NetworkFile(file, file.validate(Description)))
+        names = files[0].given.case
         with file.blaming("case"):
             if len(files) > MOST_NESTED_FILES:
                 raise InputError(

@@ -5,16 +5,16 @@ from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, TypeVar
 
 from faultloc.core.errors import raise_all, suggest
-from faultloc.files.schema import YamlFile
 from faultloc.files.text import fold
 from faultloc.grid.network import BASE_MVA
 from faultloc.importing.build.lengths import settle_unit
+from faultloc.importing.build.line_model import settle_line_model
 from faultloc.importing.build.repair import mend_voltage_levels
 from faultloc.importing.description import (
-    Description,
     InverterData,
     LineData,
     MachineData,
+    NetworkFile,
     ZeroSequence,
 )
 from faultloc.importing.draft import (
@@ -34,10 +34,11 @@ DEFAULT_ZERO_SEQUENCE = ZeroSequence(r0_r1=3.0, x0_x1=3.0, b0_b1=0.6)
 Element = TypeVar("Element")
 
 
-def apply_files(draft: Draft, files: Sequence[YamlFile]) -> None:
+def apply_files(draft: Draft, files: Sequence[NetworkFile], line_model: str | None = None) -> None:
     """Add the files' data, from the innermost file out, so that an outer one has the last word.
 
     Network-wide values only fill gaps: they replace neither the case's nor an element's own.
+    `line_model` serves if no file states one.
     """
     layers = [_Layer(draft, file) for file in files]
 
@@ -53,6 +54,7 @@ def apply_files(draft: Draft, files: Sequence[YamlFile]) -> None:
     phases = dict.fromkeys(map(id, draft.lines), outermost("phases"))
     for layer in layers:
         layer.lump_lines()
+    settle_line_model(draft, outermost("line_model") or line_model)
     for layer in layers:
         layer.set_lines(phases)
     _fill_lines(draft, outermost("zero_sequence"), outermost("reactance_ohm_per_km"), phases)
@@ -79,10 +81,10 @@ def zero_impedance(line: DraftLine, ratios: ZeroSequence) -> complex:
 class _Layer:
     """One file, and what is wrong with it."""
 
-    def __init__(self, draft: Draft, file: YamlFile) -> None:
+    def __init__(self, draft: Draft, file: NetworkFile) -> None:
         self.draft = draft
-        self.file = file
-        self.given = file.validate(Description)
+        self.file = file.yaml
+        self.given = file.given
         self.problems: list[str] = []
         self.lines = draft.lines_by_name()
 

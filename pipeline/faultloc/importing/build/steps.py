@@ -9,7 +9,6 @@ import numpy as np
 
 from faultloc.core.arrays import Floats
 from faultloc.core.errors import InputError, listing
-from faultloc.files.schema import YamlFile
 from faultloc.grid.network import Network
 from faultloc.grid.power_flow import NoPowerFlow, solve
 from faultloc.importing.build.complete import complete
@@ -22,14 +21,17 @@ from faultloc.importing.build.stored_flow import (
     gap_to_stored,
     is_solution,
 )
+from faultloc.importing.description import NetworkFile
 from faultloc.importing.draft import Draft
 
 _LESSER_LOAD_LEVELS = (0.99, 0.95, 0.9)  # a case that needs less is wrong, and not merely stressed
 
 
-def build(name: str, draft: Draft, files: Sequence[YamlFile]) -> Network:
+def build(
+    name: str, draft: Draft, files: Sequence[NetworkFile], line_model: str | None = None
+) -> Network:
     mend_topology(draft)
-    apply_files(draft, files)
+    apply_files(draft, files, line_model)
     mend_sources(draft)
     if any(machine.slack and machine.inverter for machine in draft.machines):
         hand_over_slack(draft, name)

@@ -1,15 +1,20 @@
 """The solution that a file stores: a check on our power flow, and a stand-in if that fails."""
 
+import math
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 from scipy.sparse import csr_array, eye_array
 from scipy.sparse.linalg import spsolve
 
-from faultloc.core.arrays import Complexes
+from faultloc.core.arrays import Bools, Complexes
 from faultloc.grid.long_line import exact_pi
 from faultloc.grid.network import BASE_MVA, Loads, Network
 from faultloc.grid.topology import energised_buses
+from faultloc.importing.draft import DISTRIBUTED, Draft, columns_of
+
+Columns = dict[str, Any]
 
 _AGREES_PU = 0.02
 _AGREES_DEG = 5.0
@@ -103,30 +108,77 @@ def filled_in(network: Network, stored_pu: Complexes) -> Complexes:
     """The stored voltages, and at buses that have none, such as star points, those they imply."""
     live = energised_buses(network)
     voltage = np.where(live & (abs(stored_pu) > 0), stored_pu, 0)
-    gaps = np.flatnonzero(live & (voltage == 0))
-    if len(gaps):
-        rows = _admittances(network)[gaps]
-        own = rows[:, gaps] + _LEAK_PU * eye_array(len(gaps))
-        voltage[gaps] = spsolve(own.tocsc(), -rows @ voltage)
-    return voltage
+    return _filled_in(_admittances(network), voltage, live & (voltage == 0))
+
+
+def _filled_in(admittances: csr_array, voltage: Complexes, is_missing: Bools) -> Complexes:
+    filled = np.where(is_missing, 0, voltage)
+    if is_missing.any():
+        rows = admittances[is_missing]
+        own = rows[:, is_missing] + _LEAK_PU * eye_array(is_missing.sum())
+        filled[is_missing] = spsolve(own.tocsc(), -rows @ filled)
+    return filled
+
+
+def mismatch_mva(draft: Draft, line_model: str = DISTRIBUTED) -> Complexes:
+    """The power that each bus has left over at the stored voltages, or NaN if it has none stored.
+
+    A slack has none left, and a unit that holds its voltage takes up the reactive part.
+    """
+    stored_pu = np.array([bus.voltage_pu for bus in draft.buses], complex)
+    if not is_solution(stored_pu):
+        return np.full(len(stored_pu), np.nan, complex)
+    is_missing = ~(abs(stored_pu) > 0)
+    lines = [line for line in draft.lines if line.in_service]
+    ends = {"from_bus": int, "to_bus": int, "z_pu": complex, "y_pu": complex}
+    with np.errstate(all="ignore"):  # impossible data are refused later, by name
+        admittances = _matrix(
+            len(stored_pu),
+            columns_of(lines, **ends),
+            columns_of(draft.branches, **ends, tap=complex),
+            columns_of(draft.shunts, bus=int, s_mva=complex),
+            line_model,
+        )
+    admittances.data[~np.isfinite(admittances.data)] = 0
+    voltage = _filled_in(admittances, stored_pu, is_missing)
+    left_mva = -BASE_MVA * voltage * (admittances @ voltage).conj()
+    for load in draft.loads:
+        left_mva[load.bus] -= load.s_mva
+    for plant in draft.infeeds:
+        left_mva[plant.bus] += plant.s_mva
+    for machine in draft.machines:
+        left_mva[machine.bus] += complex(machine.p_mw, machine.q_mvar)
+    units: list[Any] = [*draft.machines, *draft.infeeds]
+    left_mva.imag[[unit.bus for unit in units if math.isfinite(unit.vm_pu)]] = 0
+    left_mva[[machine.bus for machine in draft.machines if machine.slack]] = 0
+    left_mva[is_missing] = np.nan
+    return left_mva
 
 
 def _admittances(network: Network) -> csr_array:
-    """The matrix of lines, branches and shunts: (buses, buses)."""
-    lines = network.lines[network.lines.in_service]
-    branches = network.branches
-    shunts = network.shunts
-    line_z, line_y = exact_pi(lines.z_pu, lines.y_pu)
-    series = 1 / np.concatenate([line_z, branches.z_pu])
-    own = series + np.concatenate([line_y, branches.y_pu / 2])
-    tap = np.concatenate([np.ones(len(lines)), branches.tap])
-    near = np.concatenate([lines.from_bus, branches.from_bus])
-    far = np.concatenate([lines.to_bus, branches.to_bus])
+    tables = (network.lines[network.lines.in_service], network.branches, network.shunts)
+    lines, branches, shunts = (table.columns() for table in tables)
+    return _matrix(len(network.buses), lines, branches, shunts, DISTRIBUTED)
+
+
+def _matrix(
+    bus_count: int, lines: Columns, branches: Columns, shunts: Columns, line_model: str
+) -> csr_array:
+    """The admittances of lines, branches and shunts: (buses, buses)."""
+    if line_model == DISTRIBUTED:
+        line_z, line_y = exact_pi(lines["z_pu"], lines["y_pu"])
+    else:
+        line_z, line_y = lines["z_pu"], lines["y_pu"] / 2
+    series = 1 / np.concatenate([line_z, branches["z_pu"]])
+    own = series + np.concatenate([line_y, branches["y_pu"] / 2])
+    tap = np.concatenate([np.ones(len(line_z)), branches["tap"]])
+    near = np.concatenate([lines["from_bus"], branches["from_bus"]])
+    far = np.concatenate([lines["to_bus"], branches["to_bus"]])
     links = [own / abs(tap) ** 2, -series / tap.conj(), -series / tap, own]
-    values = np.concatenate([*links, shunts.s_mva.conj() / BASE_MVA])
-    rows = np.concatenate([near, near, far, far, shunts.bus])
-    columns = np.concatenate([near, far, near, far, shunts.bus])
-    return csr_array((values, (rows, columns)), shape=(len(network.buses),) * 2)
+    values = np.concatenate([*links, shunts["s_mva"].conj() / BASE_MVA])
+    rows = np.concatenate([near, near, far, far, shunts["bus"]])
+    columns = np.concatenate([near, far, near, far, shunts["bus"]])
+    return csr_array((values, (rows, columns)), shape=(bus_count, bus_count))
 
 
 def _with_more(loads: Loads, more_mva: Complexes) -> Loads:

@@ -35,7 +35,7 @@ def read_net(net: Any, source: str) -> Draft:
 class _Reader:
     def __init__(self, net: Any, source: str) -> None:
         self.net = net
-        self.draft = Draft(source, float(net.f_hz))
+        self.draft = Draft(source, float(net.f_hz), has_values_per_km=True)
         self.names, self.labels = self._bus_names()
         self.bus: dict[int, int] = {}  # in-service pandapower index -> draft bus
         self.open = {(s.et, s.element, s.bus) for s in net.switch.itertuples() if not s.closed}

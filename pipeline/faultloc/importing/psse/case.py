@@ -61,6 +61,11 @@ class Case:
             np.array([bus.voltage_pu for bus in self.draft.buses[: len(self.kinds)]])
         )
 
+    @cached_property
+    def generator_keys(self) -> set[tuple[int, str]]:
+        """Those out of service too, which `units` lacks."""
+        return {(record.bus(0), record.name(1)) for record in self.raw["GENERATOR"]}
+
     def ends(self, record: Record, *positions: int, is_used: bool = True) -> list[int] | None:
         """The buses in these fields. An unknown one is an error only in a record that is used."""
         numbers = [record.bus(position) for position in positions]

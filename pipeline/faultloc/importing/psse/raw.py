@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from faultloc.importing.draft import (
+    EQUIVALENT_PI,
     NAN,
     STIFF_X_PU,
     Draft,
@@ -34,6 +35,7 @@ def read(paths: Sequence[Path]) -> Draft:
     raw = read_raw_file(paths[0])
     tables = parse_network(raw)
     case = Case(raw, Draft(str(paths[0]), raw.frequency_hz or None, lengths_lack_unit=True))
+    case.draft.usual_line_model = EQUIVALENT_PI  # as PSS/E solves each branch
     _buses(case, tables["buses"])
     _lines(case)
     _switches(case)
