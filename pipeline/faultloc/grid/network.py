@@ -1,6 +1,7 @@
 """A network as element tables, in per unit on 100 MVA and each bus's nominal voltage."""
 
 import json
+import re
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, Self
@@ -11,6 +12,7 @@ from faultloc.core.arrays import Bools, Complexes, Floats, Ints, Rows, Texts
 from faultloc.grid.calibration import Calibration, CalibrationKeys
 
 BASE_MVA = 100.0
+_MOST_WARNINGS_NAMED = 3
 
 
 @dataclass(frozen=True, eq=False)
@@ -168,6 +170,7 @@ class Network:
     `loads` draw constant power in the power flow, and `shunts` draw their power at 1 pu.
     `warnings` are the gaps in the data that will move a location; `assumptions` list every guess.
     The labels are the file's own names for substations and lines, by the names used here.
+    `bus_places` and `line_routes`, which run from the from bus, hold [latitude, longitude].
     """
 
     name: str
@@ -186,6 +189,8 @@ class Network:
     bus_labels: dict[str, str] = field(default_factory=dict)
     line_labels: dict[str, str] = field(default_factory=dict)
     calibration: Calibration | None = None
+    bus_places: dict[str, list[float]] = field(default_factory=dict)
+    line_routes: dict[str, list[list[float]]] = field(default_factory=dict)
 
     def __repr__(self) -> str:
         return f"Network({self.name!r}, {len(self.buses)} buses, {len(self.lines)} lines)"
@@ -207,6 +212,21 @@ class Network:
         """Changes with the impedances that a calibration is relative to, and not with dispatch."""
         impedances = np.concatenate([self.lines.z_pu, self.lines.z0_pu, self.branches.z_pu])
         return float(np.sqrt(abs(impedances)).sum())
+
+
+def warning_line(network: Network) -> str | None:
+    """The network's warnings in one line, for a command that answers from it, if it has any."""
+    # A warning starts with its subject, which a colon, a comma or a full stop ends.
+    subjects = [re.split(r"[:,.](?: |$)", warning)[0] for warning in network.warnings]
+    if not subjects:
+        return None
+    named = [subject[0].lower() + subject[1:] for subject in subjects[:_MOST_WARNINGS_NAMED]]
+    if len(subjects) > len(named):
+        named.append(f"and {len(subjects) - len(named)} more")
+    return (
+        f"The network has warnings that can move the answer: {'; '.join(named)}. "
+        "`faultloc network check` says how to correct them."
+    )
 
 
 _TABLES: dict[str, type[Rows]] = {
@@ -234,6 +254,9 @@ def network_to_json(network: Network) -> str:
         "assumptions": network.assumptions,
         "warnings": network.warnings,
     }
+    for key in ("bus_places", "line_routes"):
+        if getattr(network, key):
+            document[key] = getattr(network, key)
     if network.calibration:
         document["calibration"] = network.calibration.to_keys()
     for table in _TABLES:
