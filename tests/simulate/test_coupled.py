@@ -8,7 +8,7 @@ import pytest
 import yaml
 
 import faultloc
-from faultloc.core.truth import FAULT_TYPES, Faults
+from faultloc.core.truth import FAULT_TYPES, Disturbances, Faults, Switching
 from faultloc.grid.network import Couplings, Inverters
 from faultloc.grid.power_flow import solve
 from faultloc.grid.sensors import find_sensors
@@ -98,7 +98,7 @@ def _dss_sections(name, start, end, z, y):
     ]
 
 
-def _opendss(network, faults, split=(None, 0)):
+def _opendss(network, faults, split=(None, 0), edits=()):
     """Sequence readings of `sensors`. A transformer is `split` by a series reactor to node f."""
     pair = "[{0.real:.16g},{0.imag:.16g}]".format
     (za, ya), (zb, yb), third = (_line_matrices(network.lines, k) for k in range(3))
@@ -140,7 +140,7 @@ def _opendss(network, faults, split=(None, 0)):
         commands.append(
             "new fault.f{} phases=1 bus1={} bus2={} r={}".format(k, *ends.split(), r_ohm)
         )
-    for command in [*commands, "set tolerance=1e-12", "solve mode=direct"]:
+    for command in [*commands, *edits, "set tolerance=1e-12", "solve mode=direct"]:
         dss.Text.Command(command)
 
     def current(section, first):
@@ -152,7 +152,7 @@ def _opendss(network, faults, split=(None, 0)):
     readings = [current(*meter) for meter in meters]
     for bus in (0, 1, 3):
         dss.Circuit.SetActiveBus(f"b{bus}")
-        readings.append(np.array(dss.Bus.Voltages()).view(complex))
+        readings.append(np.array(dss.Bus.Voltages()).view(complex)[:3])
     return np.linalg.solve(PHASES, np.transpose(readings))
 
 
@@ -189,6 +189,65 @@ def test_untransposed_coupled_and_transformer_faults_equal_opendss(coupled, sens
     assert (
         worst_error(np.vstack([ours.delta, ours.negative, ours.zero]) / sensors.base, change) < 1e-5
     )
+
+
+def _event(kind="none", phase=0, x=np.nan, line=-1, **more):
+    labels = {"open_line": -1, "second_line": -1, "second_x": np.nan} | more
+    fault = _fault(kind, phase, x, 30, line)
+    return Disturbances(**fault.columns(), **{k: np.array([v]) for k, v in labels.items()})
+
+
+def _shunt(bus, z_ohm):
+    z = f"[{z_ohm.real:.16g},{z_ohm.imag:.16g}]"
+    return f"new reactor.more bus1=b{bus} bus2=star.1.1.1 z1={z} z2={z} z0={z}"
+
+
+@pytest.mark.parametrize(
+    ("event", "paths", "edits"),
+    [
+        (_event("OPEN", 1, 0.25, 2), [], ["line.s10.bus1=s10.1.9.3"]),
+        (_event("OPEN", 0, 0.3, 0), [], ["line.d12.bus1=d12.9.2.3.4.5.6"]),
+        (_event("DOWN", 2, 0.5, 2, fallen_side=0), ["s20.3 s20.0"], ["line.s20.bus1=s20.1.2.9"]),
+        (_event("DOWN", 2, 0.5, 2, fallen_side=1), ["s20.9 s20.0"], ["line.s20.bus1=s20.1.2.9"]),
+        # The second circuit runs against its corridor.
+        (
+            _event("DOWN", 1, 0.2, 1, fallen_side=0),
+            ["d32.9 d32.0"],
+            ["line.d32.bus1=d32.1.2.3.4.9.6"],
+        ),
+        (
+            _event(switching=Switching.LINE, switched_line=0),
+            [],
+            ["line.d0.bus1=b0.7.8.9.1.2.3", "line.d39.bus2=b1.7.8.9.1.2.3"],
+        ),
+    ],
+)
+def test_broken_conductors_and_an_opened_line_equal_opendss(coupled, sensors, event, paths, edits):
+    before = _opendss(coupled, [])
+    change = _opendss(coupled, [(ends, 30) for ends in paths], edits=edits) - before
+    ours = CoupledGrid(coupled, sensors).simulate(event)
+    ours = np.vstack([ours.delta, ours.negative, ours.zero])
+    assert worst_error(ours / sensors.base, change / sensors.base) < 1e-4
+
+
+def test_switching_at_a_bus_equals_opendss(coupled, sensors):
+    grid = CoupledGrid(coupled, sensors)
+    before = _opendss(coupled, [])
+
+    def change(kind, bus, percent):
+        event = _event(switching=kind, switched_bus=bus, switched_percent=percent)
+        return grid.simulate(event).delta[0] / sensors.base
+
+    load_ohm = abs(345 * coupled.buses.voltage_pu[1]) ** 2 / (300 - 80j)
+    for ours, edit in (
+        (change(Switching.LOAD_STEP, 1, 50), _shunt(1, 2 * load_ohm)),
+        (change(Switching.GENERATOR_TRIP, 3, 100), "vsource.g3.enabled=no"),
+    ):
+        theirs = (_opendss(coupled, [], edits=[edit]) - before)[0] / sensors.base
+        assert worst_error(ours, theirs) < 1e-3
+    voltage = before[0, 7] / sensors.base[7]
+    risen = voltage + change(Switching.CAPACITOR, 1, 3)[7]
+    assert abs(risen / voltage) == pytest.approx(1.03, abs=0.002)
 
 
 def test_with_every_effect_off_it_equals_pandapower(point, plain, sensors):

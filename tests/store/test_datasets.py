@@ -56,7 +56,7 @@ def test_the_layout_opens_with_h5py_alone(varied):
     with h5py.File(varied) as file:
         assert (file.attrs["format"], file.attrs["format_version"], file.attrs["seed"]) == (
             "faultloc-dataset",
-            2,
+            3,
             3,
         )
         assert file["measured/delta"].shape == file["truth/outlier"].shape == (720, 12)
@@ -258,7 +258,7 @@ def test_foreign_truncated_and_newer_files_get_plain_messages(varied, results, t
     h5py.File(tmp_path / "foreign.h5", "w").close()
     for name in ("newer.h5", "gutted.h5"):
         with h5py.File(shutil.copy(varied, tmp_path / name), "r+") as file:
-            file.attrs["format_version"] = 3 if name == "newer.h5" else 2
+            file.attrs["format_version"] = 4 if name == "newer.h5" else 3
             del file["measured/delta"]
     causes = {
         "text.h5": "not an HDF5",

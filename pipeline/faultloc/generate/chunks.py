@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from faultloc.core.arrays import Ints, Rows
 from faultloc.core.draws import Draws
 from faultloc.core.readings import Readings
-from faultloc.core.truth import Disturbances
+from faultloc.core.truth import UNCONCERNED, Disturbances
 from faultloc.corrupt.outliers import Scene
 from faultloc.generate.selecting import select
 from faultloc.grid.signatures import Signatures
@@ -86,6 +86,8 @@ def corrupt_chunk(plan: Plan, events: range, clean: CleanFaults) -> Pieces:
         "truth/outage": outage,
         "measured/outage": outage,
     }
+    for name, value in UNCONCERNED.items():
+        columns.setdefault(f"truth/{name}", np.full(len(events), value))
     if not plan.scenario.operating_points.locator_knows_outages:
         untold = columns["truth/open_line"]
         columns["truth/open_line"] = np.where(untold >= 0, untold, outage)

@@ -1,10 +1,13 @@
 """The faults of one operating point: none on a line that is open or held out."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from faultloc.core.arrays import Ints
 from faultloc.core.draws import Draws
-from faultloc.core.truth import Faults
+from faultloc.core.truth import Disturbances, Faults
+from faultloc.scenario.conditions import Variant
 from faultloc.scenario.plan import Plan
 from faultloc.simulate.faults import Targets
 from faultloc.simulate.field_plan import FieldPlan
@@ -27,3 +30,31 @@ def draw_faults(
         asked = asked.model_copy(update={"transformer_fault_share": field.transformer_fault_share})
     draws = Draws(plan.header.seed, faults.start, len(faults))
     return asked.draw(draws, targets, any_phase=bool(field and field.any_phase))
+
+
+def draw_events(
+    plan: Plan, variant: Variant, point: int, outage: int, open_line: int, faults: range
+) -> tuple[Disturbances, Faults]:
+    """The events' labels, and the second faults that come with them, most of which have no site.
+
+    `outage` is the operating point's open line, and `open_line` the field's; -1 means none.
+    """
+    field = variant.field
+    lines = fault_lines(plan, point, [outage, open_line])
+    draws = Draws(plan.header.seed, faults.start, len(faults))
+    first = draw_faults(plan, point, [outage, open_line], faults, field)
+    second = replace(first, line=np.full(len(faults), -1), x=np.full(len(faults), np.nan))
+    if field:
+        second = plan.scenario.faults.draw_second(
+            draws, first, lines, field.second_fault_share, field.any_phase
+        )
+    labels = Disturbances(
+        **first.columns(),
+        open_line=np.full(len(faults), open_line),
+        second_line=second.line,
+        second_x=second.x,
+    )
+    if variant.other_events:
+        labels = variant.other_events.draw(draws, labels, plan.header.network, lines)
+    no_bus = np.full(len(faults), -1)
+    return labels, replace(second, line=labels.second_line, bus=no_bus, transformer=None)

@@ -1,8 +1,6 @@
 """Stage 1 for a run of faults, on each variant of the grid, by the engine that can solve it."""
 
 from collections.abc import Sequence
-from dataclasses import replace
-from functools import lru_cache
 from pathlib import Path
 
 import numpy as np
@@ -10,15 +8,13 @@ import numpy as np
 from faultloc.core.readings import Readings
 from faultloc.core.truth import Disturbances
 from faultloc.generate.chunks import CleanFaults, Simulated
-from faultloc.generate.drawing import draw_faults
-from faultloc.generate.field_engine import simulate_field
+from faultloc.generate.drawing import draw_events
+from faultloc.generate.grids import grid_state
 from faultloc.generate.selecting import select
 from faultloc.generate.solving import solve_with_error
 from faultloc.scenario.conditions import Variant
 from faultloc.scenario.plan import Plan
-from faultloc.simulate.coupled import CoupledGrid
 from faultloc.simulate.phasors import simulate_faults
-from faultloc.simulate.short_circuit import OperatingPoint
 from faultloc.store.dataset import OPERATING_POINT_COLUMNS
 
 
@@ -53,28 +49,16 @@ def simulate_variants(
 def _simulate(
     plan: Plan, variant: Variant, number: int, span: range, records: Path | None
 ) -> Simulated:
-    if variant.field:
-        return simulate_field(plan, variant.model_error, variant.field, span)
+    if plan.is_coupled(variant):
+        state = grid_state(plan, variant, span.start)
+        labels, second = draw_events(plan, variant, number, state.outage, state.open_line, span)
+        return Simulated(labels, state.grid.simulate(labels, second))
     solved = solve_with_error(plan, variant.model_error, span.start)
-    faults = draw_faults(plan, number, [solved.outage], span)
+    labels = draw_events(plan, variant, number, solved.outage, -1, span)[0]
     if plan.scenario.engine == "emt":
         from faultloc.generate.emt_engine import emt_readings
 
         folder = None if variant.model_error else records
-        readings = emt_readings(plan, solved.point, faults, span, folder)
-    elif plan.is_coupled(variant):
-        readings = _coupled_grid(solved.point).simulate(faults)
-    else:
-        wanted = {sequence: sequence in plan.sequences for sequence in ("negative", "zero")}
-        readings = simulate_faults(solved.point, faults, **wanted)
-    none = np.full(len(span), -1)
-    labels = Disturbances(
-        **faults.columns(), open_line=none, second_line=none, second_x=np.full(len(span), np.nan)
-    )
-    return Simulated(labels, readings)
-
-
-@lru_cache(maxsize=4)
-def _coupled_grid(point: OperatingPoint) -> CoupledGrid:
-    buses = replace(point.network.buses, voltage_pu=point.voltage_pu)
-    return CoupledGrid(replace(point.network, buses=buses), point.sensors)
+        return Simulated(labels, emt_readings(plan, solved.point, labels, span, folder))
+    wanted = {sequence: sequence in plan.sequences for sequence in ("negative", "zero")}
+    return Simulated(labels, simulate_faults(solved.point, labels, **wanted))

@@ -1,6 +1,6 @@
 """A condition: the grid that its faults meet, what is measured, and how that is corrupted."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Annotated, Any
 
 import numpy as np
@@ -19,6 +19,7 @@ from faultloc.grid.tolerances import Tolerances
 from faultloc.locate.settings import Settings
 from faultloc.simulate.faults import Names
 from faultloc.simulate.field_plan import FieldPlan, OptionalField
+from faultloc.simulate.other_events import OtherEvents
 
 
 class ModelError(Tolerances):
@@ -43,6 +44,7 @@ Sequences = Annotated[
 class Condition(Injectors):
     model_error: ModelError | None = None
     field: OptionalField = None
+    other_events: OtherEvents | None = None
     sensors: Annotated[Names, Field(min_length=1)] = ("all",)
     sequences: Sequences | None = None
     locator: Settings = Settings()
@@ -82,10 +84,11 @@ def _merged(tree: Any, changes: Any) -> Any:
 
 @dataclass(frozen=True)
 class Variant:
-    """How the simulated grid differs from its operating point. Conditions may share one."""
+    """How a condition's grid and events differ from the scenario's. Conditions can share it."""
 
     model_error: ModelError | None = None
     field: FieldPlan | None = None
+    other_events: OtherEvents | None = None
 
     @property
     def draws(self) -> list[int]:
@@ -102,7 +105,7 @@ class Recipe:
     @property
     def clean(self) -> Variant:
         """What `/clean` holds. A field has faults of its own, so no plainer grid stands for it."""
-        return self.actual if self.actual.field else Variant()
+        return self.actual if self.actual.field else replace(self.actual, model_error=None)
 
     @property
     def simulated_sequences(self) -> tuple[str, ...]:

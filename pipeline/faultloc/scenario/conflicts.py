@@ -6,12 +6,14 @@ import numpy as np
 
 from faultloc.core.arrays import Bools
 from faultloc.core.errors import InputError, raise_all
+from faultloc.core.truth import Switching
 from faultloc.files.schema import YamlFile
 from faultloc.grid.network import Network
 from faultloc.grid.sensors import Sensors
 from faultloc.locate.methods import check_sensors
 from faultloc.scenario.keys import Scenario
 from faultloc.scenario.plan import Plan
+from faultloc.simulate.other_events import switchable_buses
 from faultloc.store.header import Header
 
 
@@ -35,7 +37,7 @@ def condition_sensors(file: YamlFile, network: Network, sensors: Sensors) -> Boo
 
 
 def conflicts(plan: Plan, file: YamlFile) -> Iterator[str]:
-    for check in (_methods, _engine, _fault_sites, _splits):
+    for check in (_methods, _engine, _fault_sites, _switched_sites, _splits):
         yield from dict.fromkeys(check(plan, file))
 
 
@@ -62,9 +64,9 @@ def _engine(plan: Plan, file: YamlFile) -> Iterator[str]:
         yield f"{file.place('emt')}: these settings need `engine: emt`; add it or remove them"
     if scenario.engine == "emt" and any(plan.is_coupled(variant) for variant in plan.variants):
         yield (
-            f"{file.place('engine')}: the EMT engine has no `field`, no transformer faults, and "
-            "none of a network's asymmetry, couplings, motors, X2 or inverter gains; remove "
-            "those, or this key"
+            f"{file.place('engine')}: the EMT engine has no `field`, no `other_events`, no "
+            "transformer faults, and none of a network's asymmetry, couplings, motors, X2 or "
+            "inverter gains; remove those, or this key"
         )
 
 
@@ -89,6 +91,19 @@ def _fault_sites(plan: Plan, file: YamlFile) -> Iterator[str]:
                 f"{file.place(*keys, 'second_fault_share')}: the second fault is on another of "
                 "`faults.lines`; list two or more"
             )
+
+
+def _switched_sites(plan: Plan, file: YamlFile) -> Iterator[str]:
+    buses = switchable_buses(plan.header.network)
+    needs = {
+        "generator_trip_share": (Switching.GENERATOR_TRIP, "machines at one bus only"),
+        "load_step_share": (Switching.LOAD_STEP, "no load"),
+    }
+    for name, condition in plan.scenario.conditions.items():
+        for key, (kind, lack) in needs.items():
+            if getattr(condition.other_events, key, 0) and not len(buses[kind]):
+                place = file.place("conditions", name, "other_events", key)
+                yield f"{place}: the network has {lack}; remove this key"
 
 
 def _splits(plan: Plan, file: YamlFile) -> Iterator[str]:

@@ -67,11 +67,10 @@ class Scenario(Schema):
 
     def recipe(self, condition: Condition) -> Recipe:
         field = self._field(condition)
-        usual = (
-            ("positive",) + ("negative",) * self.negative_sequence + ("zero",) * self.zero_sequence
-        )
+        asked = (True, self.negative_sequence, self.zero_sequence)
+        usual = tuple(name for name, is_asked in zip(SEQUENCES, asked, strict=True) if is_asked)
         sequences = condition.sequences or (SEQUENCES if field else usual)
-        return Recipe(Variant(condition.model_error, field), sequences)
+        return Recipe(Variant(condition.model_error, field, condition.other_events), sequences)
 
     def _field(self, condition: Condition) -> FieldPlan | None:
         """That of the operating points, one state for each, with the condition's keys on top."""

@@ -71,7 +71,8 @@ class Plan:
     def is_coupled(self, variant: Variant) -> bool:
         """Whether its faults are beyond pandapower's short-circuit calculation."""
         in_transformers = self.scenario.faults.transformer_fault_share
-        return bool(variant.field or in_transformers or needs_coupled_grid(self.header.network))
+        asked = variant.field or variant.other_events or in_transformers
+        return bool(asked or needs_coupled_grid(self.header.network))
 
     @cached_property
     def transformers(self) -> Ints:

@@ -13,7 +13,7 @@ import numpy as np
 from faultloc.core.arrays import Bools, Floats, Ints
 from faultloc.core.estimates import Estimates, Status
 from faultloc.core.sites import Kind
-from faultloc.core.truth import FAULT_TYPES, NO_FAULT, Truth
+from faultloc.core.truth import FAULT_TYPES, LINE_FAULT_TYPES, NO_FAULT, Truth
 from faultloc.grid.network import Network
 from faultloc.score.figures import Score, score_of
 
@@ -35,7 +35,7 @@ class Tally:
         self.labels: dict[str, list[str]] = {
             "all": ["all"],
             "line": network.lines.name.tolist(),
-            "type": list(FAULT_TYPES),
+            "type": list(LINE_FAULT_TYPES),
             "resistance": _bin_labels(_R_EDGES_OHM, " ohm"),
             "x": _bin_labels(_X_EDGES, ""),
         }
@@ -45,8 +45,10 @@ class Tally:
     def add(self, truth: Truth, estimates: Estimates, seconds: Floats) -> None:
         truth = _with_the_fault_named(truth, estimates)
         right = truth.site.is_a(Kind.LINE) & (estimates.line == truth.line)
-        right &= np.isfinite(estimates.x)
-        error = abs(estimates.x - truth.x)
+        # Nothing outside a line shows where its conductor broke, so that place is not asked for.
+        is_short = np.isin(truth.fault_type, FAULT_TYPES)
+        right &= np.isfinite(estimates.x) | ~is_short
+        error = np.where(is_short, abs(estimates.x - truth.x), np.nan)
         counts = self._counts(truth, estimates, right, error) | {"seconds": seconds}
         groups = _groups(truth)
         for by, sums in self._sums.items():
@@ -60,7 +62,7 @@ class Tally:
             groups | {"error": error.astype("f4"), "condition": truth.condition}
         ).items():
             if key in self._kept:
-                self._kept[key].append(values[right])
+                self._kept[key].append(values[right & is_short])
 
     def _counts(self, truth: Truth, said: Estimates, right: Bools, error: Floats) -> dict[str, Any]:
         lines = self._network.lines
@@ -146,19 +148,15 @@ def _with_the_fault_named(truth: Truth, said: Estimates) -> Truth:
 
 def _groups(truth: Truth) -> dict[str, Ints]:
     """Each event's group in each breakdown, or -1."""
-    kind = np.select(
-        [truth.fault_type == name for name in FAULT_TYPES], range(len(FAULT_TYPES)), -1
-    )
+    types = [truth.fault_type == name for name in LINE_FAULT_TYPES]
+    resistance = np.digitize(truth.r_fault_ohm, _R_EDGES_OHM)
+    x = np.digitize(truth.x, _X_EDGES)
     return {
         "all": np.zeros(len(truth), np.int8),
         "line": truth.line,
-        "type": kind.astype(np.int8),
-        "resistance": np.where(kind >= 0, np.digitize(truth.r_fault_ohm, _R_EDGES_OHM), -1).astype(
-            np.int8
-        ),
-        "x": np.where(truth.site.is_a(Kind.LINE), np.digitize(truth.x, _X_EDGES), -1).astype(
-            np.int8
-        ),
+        "type": np.select(types, range(len(types)), -1).astype(np.int8),
+        "resistance": np.where(truth.r_fault_ohm >= 0, resistance, -1).astype(np.int8),
+        "x": np.where(truth.site.is_a(Kind.LINE), x, -1).astype(np.int8),
     }
 
 

@@ -6,6 +6,9 @@ G = sqrt(ZY) and S(x) = sinh(Gx) / G, the voltages at x follow from those at the
 
     V(x) = P(1 - x) V(0) + P(x) V(1),  where P(x) = S(x) / S(1)
 
+A break at x adds a voltage in series. Its terms are those of a current drawn at x, differentiated
+by x, which turns S(x) into C(x) = cosh(Gx).
+
 Functions of G are summed as power series in ZY, which needs no eigenvectors.
 """
 
@@ -66,6 +69,9 @@ class Corridors:
     def _sinh(self, corridor: int, x: float) -> Complexes:
         return self._powers[corridor] @ (x ** (_EVEN + 1) / _ODD_FACTORIALS)
 
+    def _cosh(self, corridor: int, x: float) -> Complexes:
+        return self._powers[corridor] @ (x**_EVEN / _EVEN_FACTORIALS)
+
     def shares(self, corridor: int, x: float) -> tuple[Complexes, Complexes]:
         """V(x) for unit voltages at `ends`, (3m, 6m); and their currents for a unit drawn at x."""
         z_pu = self.z_pu[corridor]
@@ -80,6 +86,33 @@ class Corridors:
         before = self._sinh(corridor, min(x, other_x))
         beyond = self._sinh(corridor, 1 - max(x, other_x))
         return before @ z_pu @ self._across[corridor] @ beyond @ z_pu
+
+    def series_shares(self, corridor: int, x: float) -> tuple[Complexes, Complexes]:
+        """I(x) for unit voltages at `ends`, (3m, 6m); and their currents for a unit drop at x."""
+        across = self._across[corridor]
+        from_start, from_end = (across @ self._cosh(corridor, at) for at in (1 - x, x))
+        return np.hstack([from_start, -from_end]), np.vstack([-from_start, from_end])
+
+    def inner_response(
+        self, corridor: int, x: float, in_series: bool, other_x: float, other_in_series: bool
+    ) -> Complexes:
+        """(3m, 3m): `inner_impedance`, where either place may be a break.
+
+        A break observes the current through it, and acts by the voltage across it.
+        """
+        if not (in_series or other_in_series):
+            return self.inner_impedance(corridor, x, other_x)
+        z_pu = self.z_pu[corridor]
+        across = self._across[corridor]
+        # Each place counts its distance from the end that lies away from the other.
+        sign, here, there = (1, x, 1 - other_x) if x <= other_x else (-1, 1 - x, other_x)
+        if in_series:
+            observed = -sign * across @ self._cosh(corridor, here)
+        else:
+            observed = self._sinh(corridor, here) @ z_pu @ across
+        if other_in_series:
+            return observed @ (-sign * self._cosh(corridor, there))
+        return observed @ self._sinh(corridor, there) @ z_pu
 
 
 def find_corridors(network: Network) -> list[Corridors]:

@@ -1,4 +1,4 @@
-"""Faults on a grid whose sequences and circuits couple, which pandapower cannot solve.
+"""Faults and switching on a grid whose sequences and circuits couple. pandapower solves neither.
 
 The three sequences share one sparse admittance matrix Y, factorised once. Faults draw the
 currents I through their ports, and inverters and loads inject J, so the voltages change by
@@ -10,47 +10,42 @@ readings do not depend on the others.
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
-from scipy.linalg import block_diag
 from scipy.sparse import csc_array, diags_array, eye_array, vstack
 from scipy.sparse.linalg import splu
 
 from faultloc.core.arrays import Complexes, Floats
 from faultloc.core.errors import InputError
 from faultloc.core.readings import Readings
-from faultloc.core.sites import Kind
-from faultloc.core.symmetrical import NEGATIVE, POSITIVE, TO_PHASES, TO_SEQUENCES, ZERO
-from faultloc.core.truth import Faults
+from faultloc.core.symmetrical import POSITIVE
+from faultloc.core.truth import Disturbances, Faults, Switching
 from faultloc.grid.network import BASE_MVA, Network
 from faultloc.grid.sensors import Sensors
+from faultloc.grid.topology import energised_buses, open_lines
 from faultloc.simulate import admittances
+from faultloc.simulate.connections import (
+    ALL_PHASES,
+    BESIDE,
+    UNGROUNDED,
+    Connection,
+    fault_connections,
+    joint_response,
+    opening,
+)
 from faultloc.simulate.controls import Controls
 from faultloc.simulate.corridors import find_corridors
-from faultloc.simulate.ports import Port, Ports
+from faultloc.simulate.ports import Ports
 
-# Rows are the phases, from the one that is singled out. Each column is a path of one resistance.
-_PATHS = {
-    "TPG": np.eye(3),
-    "DLG": np.eye(3)[:, 1:],
-    "LL": np.array([[0.0], [1.0], [-1.0]]),
-    "SLG": np.eye(3)[:, :1],
-}
+VT_BURDEN_PU = 1e6
+
+_BOLTED_PU = 1e-6
 # Tried in turn: the share of each correction that is taken, and whether inverters follow their
 # voltage's angle. One that a fault cuts off from the grid may have no angle to follow.
 _ITERATIONS = ((0.7, True), (0.25, True), (0.25, False), (0.04, False))
 _STEPS_AT_FULL_SHARE = 60
 _SETTLED_PU = 1e-8
-
-
-@dataclass(frozen=True)
-class _Short:
-    """One fault: its port, its `paths` of shape (3 phases, paths), and the resistance of each."""
-
-    port: Port
-    paths: Floats
-    r_pu: float
 
 
 def needs_coupled_grid(network: Network) -> bool:
@@ -79,9 +74,11 @@ class CoupledGrid:
         constant_current_share: Floats | float = 0.0,
         gains: Complexes | float = 1.0,
     ) -> None:
-        self._scale = sensors.base * gains
+        self.network = network
+        self.sensors = sensors
+        self.scale = sensors.base * gains
         corridors = find_corridors(network)
-        self._ports = Ports(network, corridors)
+        self.ports = Ports(network, corridors)
         into_lines = admittances.line_currents(network, corridors)
         grounded = diags_array(admittances.ground_admittances(network).ravel())
         matrix = admittances.link_admittances(network, into_lines) + grounded
@@ -96,9 +93,9 @@ class CoupledGrid:
         )
         sent_pu = admittances.link_admittances(network, into_transposed) @ balanced
         self._pre_pu = self._factors.solve(sent_pu + grounded @ balanced)
-        sent_mva = flow_pu * sent_pu[POSITIVE::3].conj() * BASE_MVA
+        self._sent_mva = flow_pu * sent_pu[POSITIVE::3].conj() * BASE_MVA
         self._controls = Controls(
-            network, self._pre_pu[POSITIVE::3], sent_mva, constant_current_share
+            network, self._pre_pu[POSITIVE::3], self._sent_mva, constant_current_share
         )
 
         # A sensor reads three rows of the line currents, or of the voltages below them.
@@ -110,34 +107,87 @@ class CoupledGrid:
         self._pickup = vstack([into_lines, eye_array(len(balanced))], "csr")[self._read_rows]
 
     def simulate(self, *at_once: Faults) -> Readings:
-        """Clean readings. Row i of each table is a fault of event i, unless it has no site."""
-        shorts = zip(*(self._shorts(faults) for faults in at_once), strict=True)
-        change = np.array([self._change([s for s in event if s]) for event in shorts])
-        change = change.reshape(len(change), -1, 3) * self._scale[:, None]
-        pre = (self._pickup @ self._pre_pu)[POSITIVE::3] * self._scale
-        changes = (change[..., sequence] for sequence in (POSITIVE, NEGATIVE, ZERO))
-        return Readings(np.tile(pre, (len(change), 1)), *changes)
+        """Clean readings. Row i of each table is a fault or a switching of event i, or neither."""
+        events = range(len(at_once[0]))
+        changes = [self.solve(self.connections(row, *at_once))[0] for row in events]
+        positive, negative, zero = np.moveaxis(np.array(changes), -1, 0)
+        return Readings(
+            np.tile(self.before[:, POSITIVE], (len(events), 1)), positive, negative, zero
+        )
 
-    def _shorts(self, faults: Faults) -> list[_Short | None]:
-        port_of: dict[int, Callable[[int, float], Port]] = {
-            Kind.LINE: self._ports.on_line,
-            Kind.BUS: self._ports.at_bus,
-            Kind.TRANSFORMER: self._ports.in_transformer,
-        }
-        site = faults.site
-        phase = faults.singled_phase
-        shorts: list[_Short | None] = [None] * len(faults)
-        for row in np.flatnonzero(~site.is_a(Kind.NONE)):
-            port = port_of[site.kind[row]](site.element[row], site.x[row])
-            paths = _PATHS[faults.fault_type[row]][np.arange(3) - phase[row]]
-            shorts[row] = _Short(port, paths, faults.r_fault_ohm[row] / port.base_ohm)
-        return shorts
+    @property
+    def before(self) -> Complexes:
+        """(sensors, 3 sequences): the readings while nothing is connected, in A or V."""
+        return (self._pickup @ self._pre_pu).reshape(-1, 3) * self.scale[:, None]
 
-    def _change(self, shorts: list[_Short]) -> Complexes:
-        """(3 * sensors): the change in their readings under these n faults."""
-        if not shorts:
-            return np.zeros(len(self._read_rows), complex)
-        ports = [short.port for short in shorts]
+    def connections(self, row: int, *at_once: Faults) -> list[Connection]:
+        """What these tables connect to the grid in one event."""
+        found = []
+        for events in at_once:
+            found += fault_connections(self.ports, events, row)
+            if isinstance(events, Disturbances) and events.switching[row]:
+                found += self._switched(events, row)
+        return found
+
+    def opened(self, line: int, ends: tuple[int, ...] = (0, 1)) -> list[Connection]:
+        """A line whose breakers are open at these ends: 0 at its from bus, and 1 at its to bus.
+
+        The first two connections are the burdens of VTs on the line's side of both breakers.
+        """
+        burdens = [
+            Connection(self.ports.on_line(line, x), ALL_PHASES, VT_BURDEN_PU) for x in (0, 1)
+        ]
+        breaks = [opening(self.ports, line, (-2 * BESIDE, 1 + 2 * BESIDE)[end]) for end in ends]
+        # Inverters and motors do not keep an island alive.
+        dead = self._cut_off(line) if len(ends) == 2 else []
+        grounds = [Connection(self.ports.at_bus(bus), ALL_PHASES, _BOLTED_PU) for bus in dead]
+        return burdens + breaks + grounds
+
+    def _cut_off(self, line: int) -> list[int]:
+        """The line's buses that have no machine left once it is open."""
+        network = self.network
+        all_slack = replace(network.machines, slack=np.ones(len(network.machines), bool))
+        fed = energised_buses(replace(open_lines(network, [line]), machines=all_slack))
+        ends = (network.lines.from_bus[line], network.lines.to_bus[line])
+        return [bus for bus in ends if not fed[bus]]
+
+    def _switched(self, events: Disturbances, row: int) -> list[Connection]:
+        """Taking something away is connecting its negative."""
+        if events.switching[row] == Switching.LINE:
+            return self.opened(events.switched_line[row])
+        network = self.network
+        bus = events.switched_bus[row]
+        share = events.switched_percent[row] / 100
+        port = self.ports.at_bus(bus)
+        source_pu = np.zeros(3, complex)
+        if events.switching[row] == Switching.GENERATOR_TRIP:
+            plant_y_pu = (1 / network.machines.z_pu[network.machines.bus == bus]).sum()
+            source_pu[POSITIVE] = self._emf_pu(bus, plant_y_pu)
+            y_pu = -share * plant_y_pu
+        elif events.switching[row] == Switching.LOAD_STEP:
+            y_pu = share * admittances.load_admittances(network)[network.loads.bus == bus].sum()
+        else:
+            # A susceptance B raises the voltage by the factor 1 / (1 - X B).
+            unit = np.zeros_like(self._pre_pu)
+            unit[3 * bus + POSITIVE] = 1
+            x_pu = abs(self._factors.solve(unit)[3 * bus + POSITIVE])
+            y_pu = 1j * share / (1 + share) / x_pu
+        return [Connection(port, UNGROUNDED, 1 / y_pu, source_pu)] if y_pu else []
+
+    def _emf_pu(self, bus: int, plant_y_pu: complex) -> complex:
+        """The voltage behind a bus's machines, which give what its other elements do not."""
+        network = self.network
+        voltage_pu = network.buses.voltage_pu[bus]
+        output_mva = self._sent_mva[bus] + network.loads.s_mva[network.loads.bus == bus].sum()
+        output_mva += network.shunts.s_mva[network.shunts.bus == bus].sum() * abs(voltage_pu) ** 2
+        output_mva -= network.infeeds.s_mva[network.infeeds.bus == bus].sum()
+        return complex(voltage_pu + np.conj(output_mva / BASE_MVA / voltage_pu) / plant_y_pu)
+
+    def solve(self, connections: list[Connection]) -> tuple[Complexes, Complexes]:
+        """The change in the readings, (sensors, 3), and each connection's unknown, (n, 3) in pu."""
+        if not connections:
+            return np.zeros((len(self.scale), 3), complex), np.zeros((0, 3), complex)
+        ports = [connection.port for connection in connections]
         supplied = np.zeros((len(self._pre_pu), 3 * len(ports)), complex)
         metered = np.zeros((len(self._read_rows), 3 * len(ports)), complex)
         for number, port in enumerate(ports):
@@ -152,15 +202,17 @@ class CoupledGrid:
 
         sag = self._factors.solve(supplied)  # (nodes, 3n), for unit currents at the sites
         inner_z_pu = np.vstack([np.hstack([a.inner_z_to(b) for b in ports]) for a in ports])
-        admittance = _fault_admittance(shorts, at_sites(sag) + inner_z_pu)
+        admittance = joint_response(connections, at_sites(sag) + inner_z_pu)
+        sources_pu = np.concatenate([connection.source_pu for connection in connections])
 
         def respond(lift_pu: Complexes) -> tuple[Complexes, Complexes]:
             """dV and I, where J alone would raise the voltages by `lift_pu`."""
-            drawn_pu = admittance @ at_sites(self._pre_pu + lift_pu)
+            drawn_pu = admittance @ (at_sites(self._pre_pu + lift_pu) - sources_pu)
             return lift_pu - sag @ drawn_pu, drawn_pu
 
         change_pu, drawn_pu = respond(self._settle(lambda lift_pu: respond(lift_pu)[0]))
-        return self._pickup @ change_pu + metered @ drawn_pu
+        change = (self._pickup @ change_pu + metered @ drawn_pu).reshape(-1, 3)
+        return change * self.scale[:, None], drawn_pu.reshape(-1, 3)
 
     def _settle(self, voltage_change: Callable[[Complexes], Complexes]) -> Complexes:
         """Y^-1 J, for the J that the controls inject at the voltages which it brings about."""
@@ -180,14 +232,3 @@ class CoupledGrid:
             "the inverters and constant-current loads find no steady state during a fault, as on "
             "a very weak grid; lower the inverters' gain, or `constant_current_share`"
         )
-
-
-def _fault_admittance(shorts: list[_Short], thevenin_pu: Complexes) -> Complexes:
-    """(3n, 3n): the currents drawn, for unit voltages at the sites while they are open."""
-    paths = shorts[0].paths if len(shorts) == 1 else block_diag(*(s.paths for s in shorts))
-    in_threes = paths.reshape(len(shorts), 3, -1)
-    to_currents = (TO_SEQUENCES @ in_threes).reshape(paths.shape)
-    from_voltages = (TO_PHASES.T @ in_threes).reshape(paths.shape).T
-    r_pu = np.diag([short.r_pu for short in shorts for _ in short.paths.T])
-    loop_z_pu = from_voltages @ thevenin_pu @ to_currents + r_pu
-    return to_currents @ np.linalg.solve(loop_z_pu, from_voltages)

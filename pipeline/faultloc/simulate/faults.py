@@ -76,21 +76,21 @@ class FaultPlan(Schema):
         kind = kinds[np.digitize(kind_draw, np.cumsum(shares))]
 
         line = targets.lines[line_at]
-        line = np.where(np.isin(line, targets.allowed), line, _pick(targets.allowed, site_draw))
+        line = np.where(np.isin(line, targets.allowed), line, pick(targets.allowed, site_draw))
         line = np.where(kind == Kind.LINE, line, -1)
         x = _values(self.x, x_at, x_draw)
         x = np.where(np.isin(line, targets.turned), 1 - x, x)
         is_quiet = kind == Kind.NONE
         return Faults(
             line=line,
-            bus=np.where(kind == Kind.BUS, _pick(targets.buses, site_draw), -1),
+            bus=np.where(kind == Kind.BUS, pick(targets.buses, site_draw), -1),
             x=np.where(is_quiet | (kind == Kind.BUS), np.nan, x),
             r_fault_ohm=np.where(is_quiet, np.nan, _values(self.r_fault_ohm, r_at, r_draw)),
             fault_type=np.where(is_quiet, NO_FAULT, np.array(self.types)[type_at]),
             transformer=np.where(
-                kind == Kind.TRANSFORMER, _pick(targets.transformers, site_draw), -1
+                kind == Kind.TRANSFORMER, pick(targets.transformers, site_draw), -1
             ),
-            phase=_pick(np.arange(3 if any_phase else 1), draws.uniform("phase")[:, 0]),
+            phase=pick(np.arange(3 if any_phase else 1), draws.uniform("phase")[:, 0]),
         )
 
     def draw_second(
@@ -111,11 +111,11 @@ class FaultPlan(Schema):
             r_fault_ohm=self.r_fault_ohm.at(r_draw),
             fault_type=np.array(self.types)[(type_draw * len(self.types)).astype(int)],
             transformer=None,
-            phase=_pick(np.arange(3 if any_phase else 1), phase_draw),
+            phase=pick(np.arange(3 if any_phase else 1), phase_draw),
         )
 
 
-def _pick(choices: Ints, quantile: Floats) -> Ints:
+def pick(choices: Ints, quantile: Floats) -> Ints:
     """-1 if there is nothing to choose from."""
     return np.append(choices, -1)[(quantile * len(choices)).astype(int)]
 

@@ -7,6 +7,7 @@ import numpy as np
 from faultloc.core.arrays import Complexes
 from faultloc.core.readings import Readings
 from faultloc.core.sites import Kind
+from faultloc.core.symmetrical import SEQUENCES
 from faultloc.core.truth import Faults
 from faultloc.grid.long_line import end_share, sinhc
 from faultloc.simulate.short_circuit import OperatingPoint
@@ -17,7 +18,7 @@ def simulate_faults(
 ) -> Readings:
     """Clean readings of line and bus faults, on phase A (SLG) or on B and C (LL, DLG)."""
     sensors = point.sensors
-    wanted = ["positive"] + ["negative"] * negative + ["zero"] * zero
+    wanted = [name for name, asked in zip(SEQUENCES, (True, negative, zero), strict=True) if asked]
     changes = {sequence: np.zeros((len(faults), len(sensors)), complex) for sequence in wanted}
     faulted = ~faults.site.is_a(Kind.NONE)
     if faulted.any():

@@ -3,6 +3,8 @@
 If the fault draws the currents I there, the grid's `nodes` supply `current_shares` @ I, and
 
     V at the site = `voltage_shares` @ V at the nodes - `inner_z_pu` @ I
+
+A break in a line is the dual: the voltage across it stands for I, and the current through it for V.
 """
 
 from dataclasses import dataclass, field
@@ -10,6 +12,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from faultloc.core.arrays import Complexes, Ints
+from faultloc.core.sites import Kind
 from faultloc.core.symmetrical import ZERO
 from faultloc.grid.network import Network
 from faultloc.simulate.admittances import end_buses, nodes_of, sequence_taps
@@ -24,6 +27,7 @@ class Place:
     corridor: int
     member: int
     x: float
+    in_series: bool = False
 
     @property
     def rows(self) -> slice:
@@ -53,7 +57,10 @@ class Port:
         here = self.place
         there = other.place
         if here and there and (here.table, here.corridor) == (there.table, there.corridor):
-            return here.table.inner_impedance(here.corridor, here.x, there.x)[here.rows, there.rows]
+            whole = here.table.inner_response(
+                here.corridor, here.x, here.in_series, there.x, there.in_series
+            )
+            return whole[here.rows, there.rows]
         return np.zeros((3, 3), complex)
 
 
@@ -70,20 +77,33 @@ class Ports:
             for (corridor, member), line in np.ndenumerate(table.lines)
         }
 
-    def at_bus(self, bus: int, _x: float) -> Port:
+    def at(self, kind: int, element: int, x: float) -> Port:
+        if kind == Kind.BUS:
+            return self.at_bus(element)
+        return self.on_line(element, x) if kind == Kind.LINE else self.in_transformer(element, x)
+
+    def at_bus(self, bus: int) -> Port:
         same = np.eye(3, dtype=complex)
         return Port(nodes_of(np.array([bus])), same, same, 0 * same, self._base_ohm[bus])
 
     def on_line(self, line: int, x: float) -> Port:
+        return self._in_corridor(line, x, in_series=False)
+
+    def across_line(self, line: int, x: float) -> Port:
+        return self._in_corridor(line, x, in_series=True)
+
+    def _in_corridor(self, line: int, x: float, in_series: bool) -> Port:
         table, corridor, member = self._homes[line]
-        place = Place(table, corridor, member, 1 - x if table.turned[corridor, member] else x)
-        voltages, currents = table.shares(corridor, place.x)
+        x = 1 - x if table.turned[corridor, member] else x
+        place = Place(table, corridor, member, x, in_series)
+        voltages, currents = (table.series_shares if in_series else table.shares)(corridor, x)
+        inner_z_pu = table.inner_response(corridor, x, in_series, x, in_series)
         ends = table.ends[corridor]
         return Port(
             nodes=nodes_of(self._end_buses[ends]),
             voltage_shares=voltages[place.rows],
             current_shares=currents[:, place.rows],
-            inner_z_pu=table.inner_impedance(corridor, place.x, place.x)[place.rows, place.rows],
+            inner_z_pu=inner_z_pu[place.rows, place.rows],
             base_ohm=self._base_ohm[self._network.lines.from_bus[line]],
             line_rows=nodes_of(ends),
             place=place,

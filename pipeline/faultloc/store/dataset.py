@@ -165,7 +165,7 @@ def dataset_layout(
 ) -> Layout:
     columns = header.truth_columns() | {"measured/outage": Column((header.events,), np.int32)}
     phasors = Column((header.events, len(header.sensors)), complex, PHASOR_UNITS)
-    for group in ["clean", "measured"] + ["as_built"] * as_built:
+    for group in ("clean", "measured", "as_built") if as_built else ("clean", "measured"):
         for name in ["pre", "delta", *(each for each in sequences if each != "positive")]:
             columns[f"{group}/{name}"] = phasors
     for name, dtype in OPERATING_POINT_COLUMNS.items():

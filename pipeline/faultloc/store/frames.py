@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
+from enum import IntEnum
 from typing import Self
 
 import numpy as np
@@ -9,7 +10,15 @@ import pandas as pd
 
 from faultloc.core.arrays import Ints
 from faultloc.core.sites import Kind
-from faultloc.core.truth import FAULT_TYPES, NO_FAULT, SPLITS
+from faultloc.core.truth import (
+    BROKEN,
+    FALLEN,
+    LINE_FAULT_TYPES,
+    NO_FAULT,
+    SPLITS,
+    Reclose,
+    Switching,
+)
 from faultloc.files.tables import as_text_cell
 from faultloc.grid.names import spreadsheet_safe
 from faultloc.store.batch import Batch
@@ -21,7 +30,7 @@ _PHASES = {
     "TPG": ("ABC",) * 3,
     "DLG": ("BC", "CA", "AB"),
     "LL": ("BC", "CA", "AB"),
-    "SLG": ("A", "B", "C"),
+    **dict.fromkeys(("SLG", BROKEN, FALLEN), ("A", "B", "C")),
 }
 
 
@@ -90,7 +99,7 @@ def truth_frame(batch: Batch, labels: Labels) -> pd.DataFrame:
             "line": _named(truth.line, labels.lines),
             "x": truth.x,
             "bus": _named(truth.bus, labels.buses),
-            "type": pd.Categorical(truth.fault_type, (*FAULT_TYPES, NO_FAULT)),
+            "type": pd.Categorical(truth.fault_type, (*LINE_FAULT_TYPES, NO_FAULT)),
             "r_ohm": truth.r_fault_ohm,
             "bad": [" ".join(sensors[is_bad]) for is_bad in truth.outlier],
             "condition": _named(truth.condition, labels.conditions),
@@ -103,8 +112,21 @@ def truth_frame(batch: Batch, labels: Labels) -> pd.DataFrame:
             "open_line": _named(truth.open_line, labels.lines),
             "second_line": _named(truth.second_line, labels.lines),
             "second_x": truth.second_x,
+            "fallen_side": _named(truth.fallen_side, ("from", "to")),
+            "switching": _named(truth.switching - 1, _names_but_none(Switching)),
+            "switched_line": _named(truth.switched_line, labels.lines),
+            "switched_bus": _named(truth.switched_bus, labels.buses),
+            "switched_percent": truth.switched_percent,
+            "start_s": truth.start_s,
+            "cleared_s": truth.cleared_s,
+            "reclose": _named(truth.reclose - 1, _names_but_none(Reclose)),
+            "reclosed_s": truth.reclosed_s,
         }
     )
+
+
+def _names_but_none(kinds: type[IntEnum]) -> list[str]:
+    return [kind.name.lower() for kind in kinds if kind]
 
 
 def _named(index: Ints, names: Iterable[str]) -> pd.Categorical:

@@ -8,12 +8,12 @@ import h5py
 import numpy as np
 
 from faultloc.core.arrays import Bools
-from faultloc.core.truth import OUTLIER_KINDS, SPLITS
+from faultloc.core.truth import OUTLIER_KINDS, SPLITS, Reclose, Switching
 from faultloc.grid.network import Network, network_to_json
 from faultloc.grid.sensors import Sensors
 from faultloc.store.layout import Column
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 
 _PACKAGES = ("faultloc", "pandapower", "numpy", "scipy", "h5py")
 
@@ -54,6 +54,8 @@ class Header:
             "conditions/name": self.conditions,
             "outlier_kinds/name": OUTLIER_KINDS,
             "splits/name": SPLITS,
+            "switchings/name": [kind.name.lower() for kind in Switching],
+            "recloses/name": [kind.name.lower() for kind in Reclose],
         }
         for name, values in texts.items():
             file.create_dataset(
@@ -75,8 +77,13 @@ class Header:
     def index_ranges(self) -> dict[str, range]:
         """The values that an array of each of these names may hold."""
         lines = range(-1, len(self.network.lines))
-        return dict.fromkeys(("line", "second_line", "open_line", "outage"), lines) | {
-            "bus": range(-1, len(self.network.buses)),
+        buses = range(-1, len(self.network.buses))
+        return {
+            **dict.fromkeys(("line", "second_line", "open_line", "outage"), lines),
+            **dict.fromkeys(("switched_line", "later_line"), lines),
+            **dict.fromkeys(("bus", "switched_bus"), buses),
+            "switching": range(len(Switching)),
+            "reclose": range(len(Reclose)),
             "transformer": range(-1, len(self.network.branches)),
             "phase": range(3),
             "condition": range(len(self.conditions)),
@@ -104,4 +111,13 @@ class Header:
             "truth/open_line": Column(each, np.int32),
             "truth/second_line": Column(each, np.int32),
             "truth/second_x": Column(each, float, "share of the line, from the bus named first"),
+            "truth/fallen_side": Column(each, np.int8),
+            "truth/switching": Column(each, np.int8),
+            "truth/switched_line": Column(each, np.int32),
+            "truth/switched_bus": Column(each, np.int32),
+            "truth/switched_percent": Column(each, float, "%"),
+            "truth/start_s": Column(each, float, "s"),
+            "truth/cleared_s": Column(each, float, "s"),
+            "truth/reclose": Column(each, np.int8),
+            "truth/reclosed_s": Column(each, float, "s"),
         }

@@ -14,7 +14,7 @@ import numpy as np
 from faultloc.core.arrays import Floats, Ints
 from faultloc.core.errors import InputError, listing
 from faultloc.core.readings import Readings
-from faultloc.core.truth import FAULT_TYPES, NO_FAULT, SPLITS, Truth
+from faultloc.core.truth import LINE_FAULT_TYPES, NO_FAULT, SPLITS, UNCONCERNED, Truth
 from faultloc.files.schema import choose
 from faultloc.grid.network import network_from_json
 from faultloc.grid.sensors import find_sensors
@@ -29,13 +29,14 @@ PHASOR_UNITS = "A for currents, V phase to neutral for voltages; RMS"
 _ABSURD_SHARE = 1e9
 _ROWS_A_READ = 4096
 _DENSE_SPACING = 16  # rows this close on average are read with those between them
-# The arrays that format 1 lacks, and what each would have held.
-_SINCE_FORMAT_2 = {
-    "truth/transformer": -1,
-    "truth/phase": 0,
-    "truth/open_line": -1,
-    "truth/second_line": -1,
-    "truth/second_x": np.nan,
+# The format version that added each of these arrays, and what it would have held before.
+_ADDED = {
+    "truth/transformer": (2, -1),
+    "truth/phase": (2, 0),
+    "truth/open_line": (2, -1),
+    "truth/second_line": (2, -1),
+    "truth/second_x": (2, np.nan),
+    **{f"truth/{name}": (3, value) for name, value in UNCONCERNED.items()},
 }
 
 
@@ -85,7 +86,7 @@ class StoredFile:
             )
 
     def predates(self, name: str) -> bool:
-        return self.version < 2 and name in _SINCE_FORMAT_2
+        return name in _ADDED and self.version < _ADDED[name][0]
 
     def has(self, name: str) -> bool:
         with self.reading():
@@ -95,7 +96,7 @@ class StoredFile:
         """Rows of an array that has one for each event."""
         if self.predates(name):
             picked = range(self.header.events)[rows] if isinstance(rows, slice) else rows
-            return np.full(len(picked), _SINCE_FORMAT_2[name])
+            return np.full(len(picked), _ADDED[name][1])
         with self.reading():
             if name not in self._arrays:
                 self._arrays[name] = self.file[name]
@@ -114,7 +115,7 @@ class StoredFile:
         columns = {field.name: self.read(f"truth/{field.name}", rows) for field in fields(Truth)}
         with self.reading():
             kinds = columns["fault_type"].astype(str)
-            if self._index_ranges and not np.isin(kinds, (*FAULT_TYPES, NO_FAULT)).all():
+            if self._index_ranges and not np.isin(kinds, (*LINE_FAULT_TYPES, NO_FAULT)).all():
                 raise ValueError("/truth/fault_type holds an unknown type")
         return Truth(**columns | {"fault_type": kinds})
 

@@ -12,7 +12,7 @@ import numpy as np
 from faultloc.core.arrays import Bools
 from faultloc.core.readings import Readings
 from faultloc.core.sites import Kind
-from faultloc.core.truth import FAULT_TYPES, NO_FAULT, OUTLIER_KINDS, SPLITS, Truth
+from faultloc.core.truth import BROKEN, LINE_FAULT_TYPES, NO_FAULT, OUTLIER_KINDS, SPLITS, Truth
 from faultloc.generate.chunks import CleanFaults, corrupt_chunk
 from faultloc.grid.signatures import Signatures
 from faultloc.importing.load import with_lines_open
@@ -123,8 +123,9 @@ def _label_checks(plan: Plan, truth: Truth) -> dict[str, Bools]:
     unknown = ((lines < -1) | (lines >= len(network.lines))).any(axis=0)
     unknown |= (truth.bus < -1) | (truth.bus >= len(network.buses))
     unknown |= site.index(Kind.TRANSFORMER) >= len(network.branches)
-    odd = ~np.isin(truth.fault_type, (*FAULT_TYPES, NO_FAULT))
-    odd |= (quiet != site.is_a(Kind.NONE)) | (quiet == (truth.r_fault_ohm >= 0))
+    odd = ~np.isin(truth.fault_type, (*LINE_FAULT_TYPES, NO_FAULT))
+    odd |= quiet != site.is_a(Kind.NONE)
+    odd |= (quiet | (truth.fault_type == BROKEN)) == (truth.r_fault_ohm >= 0)
     point = truth.fault * plan.operating_points // plan.header.faults
     return {
         "a line, bus, transformer or outage is not in the network": unknown,
@@ -171,5 +172,5 @@ def _misfits(plan: Plan, truth: Truth, clean: Readings) -> Bools:
 
 @lru_cache(maxsize=4)
 def _signatures(plan: Plan, outage: int) -> Signatures:
-    network = with_lines_open(plan.header.network, [outage] * (outage >= 0))
+    network = with_lines_open(plan.header.network, [outage] if outage >= 0 else [])
     return Signatures(network, plan.header.sensors)

@@ -76,7 +76,7 @@ def locate_chunk(job: Job, readings: Readings, batches: list[Batch]) -> dict[str
 @lru_cache(maxsize=32)
 def _prepared(job: Job, label: str, outage: int, view: View) -> tuple[Locator, Ints]:
     """The locator, and the columns that it takes."""
-    network = with_lines_open(job.network, [outage] * (outage >= 0))
+    network = with_lines_open(job.network, [outage] if outage >= 0 else [])
     method = job.methods[label]
     used = np.array(view.sensors)
     if isinstance(method, str):

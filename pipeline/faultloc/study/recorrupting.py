@@ -80,7 +80,12 @@ def _beyond_the_dataset(old: Plan, given: Scenario, file: YamlFile) -> Iterator[
     fix = "or simulate the scenario instead"
     for name, condition in given.conditions.items():
         recipe = old.scenario.recipe(condition)
-        if recipe.actual.field and recipe.actual not in old.variants:
+        if recipe.actual.other_events not in [variant.other_events for variant in old.variants]:
+            yield (
+                f"{file.place('conditions', name, 'other_events')}: the dataset has no condition "
+                f"with the same `other_events`; copy them from one of its conditions, {fix}"
+            )
+        elif recipe.actual.field and recipe.actual not in old.variants:
             yield (
                 f"{file.place('conditions', name, 'field')}: the dataset has no readings with this "
                 f"`field` and `model_error`; copy them from one of its conditions, {fix}"

@@ -1,7 +1,7 @@
-"""The `field` of a scenario: draw a grid and its state, solve it, and put the faults on it."""
+"""The coupled grid that a fault meets. With a `field`, it and its state are drawn and solved."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
 from itertools import cycle
 
@@ -9,9 +9,7 @@ import numpy as np
 
 from faultloc.core.draws import Draws
 from faultloc.core.errors import InputError
-from faultloc.core.truth import Disturbances
-from faultloc.generate.chunks import Simulated
-from faultloc.generate.drawing import draw_faults, fault_lines
+from faultloc.generate.drawing import fault_lines
 from faultloc.generate.solving import MOST_ATTEMPTS, is_split, solve_with_error
 from faultloc.grid import power_flow
 from faultloc.grid.network import Network
@@ -21,11 +19,12 @@ from faultloc.scenario.plan import Plan
 from faultloc.simulate.as_built import build_grid
 from faultloc.simulate.coupled import CoupledGrid
 from faultloc.simulate.field_plan import FieldPlan
+from faultloc.simulate.short_circuit import OperatingPoint
 from faultloc.simulate.states import draw_state
 
 
 @dataclass(frozen=True)
-class _State:
+class GridState:
     """`outage` is the operating point's open line, and `open_line` the field's; -1 means none."""
 
     grid: CoupledGrid
@@ -34,34 +33,26 @@ class _State:
     open_line: int
 
 
-def simulate_field(
-    plan: Plan, error: ModelError | None, field: FieldPlan, span: range
-) -> Simulated:
-    """The faults of `span` share their operating point and every draw."""
-    first_fault = plan.first_alike(span.start, Variant(error, field).draws)
-    state = _solve_state(plan, error, field.without_faults(), first_fault)
-    opened = [state.outage, state.open_line]
-    first = draw_faults(plan, state.point, opened, span, field)
-    second = plan.scenario.faults.draw_second(
-        Draws(plan.header.seed, span.start, len(span)),
-        first,
-        fault_lines(plan, state.point, opened),
-        field.second_fault_share,
-        field.any_phase,
-    )
-    labels = Disturbances(
-        **first.columns(),
-        open_line=np.full(len(span), state.open_line),
-        second_line=second.line,
-        second_x=second.x,
-    )
-    return Simulated(labels, state.grid.simulate(first, second))
+def grid_state(plan: Plan, variant: Variant, fault: int) -> GridState:
+    """The grid that this fault meets. Faults that share their draws get the same object."""
+    if variant.field:
+        first_fault = plan.first_alike(fault, variant.draws)
+        return _solve_state(plan, variant.model_error, variant.field.without_faults(), first_fault)
+    solved = solve_with_error(plan, variant.model_error, fault)
+    point = plan.share_of(fault, plan.operating_points)[0]
+    return GridState(_coupled_grid(solved.point), point, solved.outage, -1)
+
+
+@lru_cache(maxsize=8)
+def _coupled_grid(point: OperatingPoint) -> CoupledGrid:
+    buses = replace(point.network.buses, voltage_pu=point.voltage_pu)
+    return CoupledGrid(replace(point.network, buses=buses), point.sensors)
 
 
 @lru_cache(maxsize=16)
 def _solve_state(
     plan: Plan, error: ModelError | None, field: FieldPlan, first_fault: int
-) -> _State:
+) -> GridState:
     """The draws do not depend on `field`, so two conditions differ only where their keys do."""
     point = plan.share_of(first_fault, plan.operating_points)[0]
     nominal = solve_with_error(plan, error, first_fault)
@@ -73,12 +64,12 @@ def _solve_state(
     for attempt, open_line in zip(range(MOST_ATTEMPTS), cycle(candidates), strict=False):
         network = draw_state(field, built, draws.within(f"state {attempt}"))
         try:
-            network = power_flow.solve(open_lines(network, [open_line] * (open_line >= 0)))
+            network = power_flow.solve(open_lines(network, [open_line] if open_line >= 0 else []))
         except power_flow.NoPowerFlow:
             continue
         held_share = built.constant_current_share[network.loads.bus]
         grid = CoupledGrid(network, sensors, held_share, built.gains)
-        return _State(grid, point, nominal.outage, open_line)
+        return GridState(grid, point, nominal.outage, open_line)
     raise InputError(
         f"none of {MOST_ATTEMPTS} states drawn for `field` has a power flow; narrow its "
         "`load_level`, `load_spread_percent`, `load_offset_mw` or `running_share`"
