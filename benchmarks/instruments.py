@@ -5,9 +5,10 @@ from pathlib import Path
 
 import numpy as np
 from scipy.interpolate import CubicSpline
-from scipy.signal import bilinear, butter, lfilter
+from scipy.signal import butter, lfilter
 
 from faultloc.core.arrays import Floats
+from faultloc.simulate.instruments import through_ct, through_cvt
 from synthesis import Recorder, write_record
 
 
@@ -49,9 +50,9 @@ def record(
         for phase, wave in zip("ABC", waves, strict=True):
             wave = np.concatenate([np.tile(wave[:a_cycle], 8), wave])  # the filters settle on these
             if name[0] == "V":
-                wave = _through_cvt(wave, instruments.cvt, a_cycle)
+                wave = through_cvt(wave, instruments.cvt, a_cycle)
             elif np.isfinite(instruments.knee):
-                wave = _through_ct(wave, instruments.knee * abs(waves).max() / 1.5, a_cycle)
+                wave = through_ct(wave, instruments.knee * abs(waves).max() / 1.5, a_cycle)
             wave = lfilter(*anti_alias, wave)[8 * a_cycle :]
             lag_s = rng.uniform(-1, 1) * instruments.angle_deg / 360 / frequency_hz
             gain = 1 + rng.uniform(-1, 1) * instruments.ratio_percent / 100
@@ -60,21 +61,3 @@ def record(
             channels[name.format(phase)] = samples + noise
     write_record(path, channels, recorder, frequency_hz)
     return path
-
-
-def _through_cvt(wave: Floats, share: float, a_cycle: int) -> Floats:
-    """Exact at the power frequency. A sudden change leaves a tail of about a cycle."""
-    omega = 2 * np.pi / a_cycle
-    notch = bilinear([1, 0, omega**2], [1, 6 * omega, omega**2], fs=omega / 2 / np.tan(omega / 2))
-    return wave - share * lfilter(*notch, wave)
-
-
-def _through_ct(wave: Floats, knee_a: float, a_cycle: int) -> Floats:
-    """With a resistive burden, the secondary current stops while the flux is at its limit."""
-    limit = knee_a * a_cycle / (2 * np.pi)
-    flux = 0.0
-    secondary = np.zeros(len(wave))
-    for k, current in enumerate(wave):
-        secondary[k] = min(max(flux + current, -limit), limit) - flux
-        flux += secondary[k]
-    return secondary

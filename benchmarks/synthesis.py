@@ -1,10 +1,11 @@
-"""Records made from phasors, with what real ones add, and a COMTRADE writer of its own.
+"""One fault as records in every dialect of COMTRADE, or as a PMU series. The tests use it too.
 
-It shares no code with faultloc's writer or estimator. The tests use it too.
+The signals are the simulator's. The writer shares no code with faultloc's own, or with its reader.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import datetime, timedelta
+from functools import cached_property
 from pathlib import Path
 
 import numpy as np
@@ -13,6 +14,9 @@ import yaml
 from faultloc.core.arrays import Complexes, Floats
 from faultloc.core.readings import Readings
 from faultloc.grid.sensors import Sensors
+from faultloc.simulate import waveforms
+from faultloc.simulate.instruments import Instruments
+from faultloc.simulate.recorders import pmu_frames
 
 FAULT_AT = datetime(2026, 3, 18, 9, 30, 1)
 _TURN = np.exp(-2j * np.pi / 3 * np.arange(3))
@@ -20,7 +24,7 @@ _TURN = np.exp(-2j * np.pi / 3 * np.arange(3))
 
 @dataclass(frozen=True)
 class Wave:
-    """One event's signals. The fault starts at t = 0, and a DC offset keeps them continuous."""
+    """One event's signals. The fault starts at t = 0, and leaves 80% of each phasor behind."""
 
     pre: Complexes
     change: Complexes
@@ -40,15 +44,15 @@ class Wave:
         turn = np.exp(-1j * np.angle(currents[abs(currents).argmax()]))
         return cls(pre * turn, change * turn, sensors.is_voltage, **options)
 
+    @cached_property
+    def source(self) -> waveforms.Wave:
+        phasors = np.stack([self.pre, self.pre + self.change, 0.8 * self.pre])
+        changes_s = (0.0, self.cycles / self.frequency_hz)
+        shape = (self.frequency_hz, self.decay_s, self.harmonics)
+        return waveforms.Wave(phasors, changes_s, (False, True), self.is_voltage, *shape)
+
     def sample(self, sensor: int, phase: int, time_s: Floats) -> Floats:
-        pre = self.pre[sensor, phase]
-        change = self.change[sensor, phase]
-        during = (time_s >= 0) & (time_s < self.cycles / self.frequency_hz)
-        phasor = np.where(during, pre + change, np.where(time_s < 0, pre, 0.8 * pre))
-        angle = 2 * np.pi * self.frequency_hz * time_s + np.angle(phasor)
-        wave = np.cos(angle) + self.harmonics * sum(np.cos(k * angle + k) for k in (3, 5, 7))
-        offset = -change.real * np.exp(-abs(time_s) / self.decay_s) * during
-        return np.sqrt(2) * (abs(phasor) * wave + offset * (not self.is_voltage[sensor]))
+        return self.source.sample(time_s, np.array([sensor]))[0, phase]
 
 
 @dataclass(frozen=True)
@@ -157,21 +161,20 @@ def _data(raw: Floats, microseconds: Floats, data_format: str) -> bytes:
 
 
 def pmu_series(wave: Wave, sensors: Sensors, frames_hz: int = 60) -> str:
-    """CSV from PMUs with a two-cycle triangular window, like class P of IEEE C37.118."""
-    offsets_s = np.arange(-31, 32) / 1920
-    window = 1 - abs(offsets_s) * 60
+    """CSV from PMUs of class P. The fault starts 0.3 frames before the one at `FAULT_AT`."""
+    frames = range(-frames_hz // 4, frames_hz // 4)
+    start_s = (-frames.start - 0.3) / frames_hz
+    source = replace(
+        wave.source,
+        phasors=wave.source.phasors * np.exp(-2j * np.pi * wave.frequency_hz * start_s),
+        changes_s=tuple(start_s + change_s for change_s in wave.source.changes_s),
+    )
+    exact = (np.zeros(len(sensors), bool), Instruments.exact(len(sensors)))
+    phasors = pmu_frames(source, len(frames), frames_hz, 60, *exact, np.random.default_rng(0))
     columns = [f"{name}_{part}" for name in sensors.name for part in ("magnitude", "angle_deg")]
     rows = [",".join(["time", *columns])]
-    for frame in range(-frames_hz // 4, frames_hz // 4):
-        time_s = (frame + 0.3) / frames_hz + offsets_s
-        carrier = np.sqrt(2) * window / window.sum() * np.exp(-2j * np.pi * 60 * time_s)
-        cells = [
-            (FAULT_AT + timedelta(seconds=frame / frames_hz)).isoformat(timespec="milliseconds")
-        ]
-        for sensor in range(len(sensors)):
-            phasor = np.mean(
-                [wave.sample(sensor, p, time_s) @ carrier / _TURN[p] for p in range(3)]
-            )
-            cells += [f"{abs(phasor):.2f}", f"{np.angle(phasor, deg=True):.3f}"]
-        rows.append(",".join(cells))
+    for frame, positive in zip(frames, phasors[..., 0], strict=True):
+        stamp = FAULT_AT + timedelta(seconds=frame / frames_hz)
+        cells = [f"{abs(phasor):.2f},{np.angle(phasor, deg=True):.3f}" for phasor in positive]
+        rows.append(",".join([stamp.isoformat(timespec="milliseconds"), *cells]))
     return "\n".join(rows) + "\n"

@@ -6,7 +6,7 @@ from faultloc.core.draws import Draws
 from faultloc.core.readings import Readings
 from faultloc.core.symmetrical import TO_SEQUENCES, ZERO
 from faultloc.core.truth import Faults
-from faultloc.records.comtrade.write import write_records
+from faultloc.records.comtrade.write import Sampled, write_records
 from faultloc.scenario.plan import Plan
 from faultloc.signals.estimator import estimate
 from faultloc.signals.fitting import TO_NEGATIVE, TO_POSITIVE
@@ -27,7 +27,8 @@ def emt_readings(
         waves = run_fault(point, faults[row : row + 1], emt, angles[row])
         if records:
             folder = records / f"e{number * plan.copies}"
-            write_records(folder, point.network, sensors, waves.samples, emt.sample_rate_hz)
+            sampled = [Sampled(values, emt.sample_rate_hz) for values in waves.samples]
+            write_records(folder, point.network, sensors, sampled)
         streams = [
             Stream(name, "simulation", waves.time_s, samples, base, is_voltage=is_voltage)
             for name, samples, base, is_voltage in zip(

@@ -20,6 +20,7 @@ import numpy as np
 
 from faultloc.core.errors import InputError
 from faultloc.files.atomic import cannot_write, check_output, write_text
+from faultloc.files.kinds import hdf5_kind
 from faultloc.store.integrity import CHECKSUM, checksum
 from faultloc.store.layout import Layout, Pieces
 
@@ -37,7 +38,8 @@ class Writer:
         self._layout = layout
         self._partial = path.with_name(f"{path.name}.partial")
         self._progress = path.with_name(f"{path.name}.progress")
-        for each in (path, self._partial, self._progress):
+        check_output(path, kind=hdf5_kind(layout.format))
+        for each in (self._partial, self._progress):
             check_output(each)
         with self._writing():
             path.parent.mkdir(parents=True, exist_ok=True)
