@@ -13,6 +13,7 @@ from transients import Circuit, Conductor
 OVERHEAD = Conductor()
 CABLE = Conductor(0.02 + 0.14j, 0.12 + 0.09j, 70, 70)
 ALWAYS = (-np.inf, np.inf)
+NEVER = (np.inf, np.inf)
 TRIP = (-np.inf, 0.055)
 SOURCES = [(2 + 20j, 3 + 25j, 1.0), (6 + 35j, 4 + 30j, np.exp(-0.15j)), (3 + 50j, 5 + 40j, 0.98)]
 

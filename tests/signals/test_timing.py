@@ -8,8 +8,9 @@ import pytest
 from faultloc.records.comtrade.inspection import inspect_record
 from faultloc.signals.windows import Windows
 from instruments import EXACT, FIELD, record
-from line_cases import ALWAYS, TRIP, plain
+from line_cases import ALWAYS, NEVER, OVERHEAD, TRIP, plain
 from synthesis import Recorder
+from transients import Circuit
 
 START_S = 0.08
 CYCLE_S = 1 / 60
@@ -17,10 +18,11 @@ CYCLE_S = 1 / 60
 
 @pytest.fixture
 def inspected(tmp_path):
-    """The first end's record, with its VT on the line's side of the breaker."""
+    """An end's record, with its VT on the line's side of the breaker."""
 
-    def call(circuit, until_s=0.15, instruments=FIELD, windows=None):
-        time_s, [(_, voltage, current), _] = circuit.run(until_s, 0.7)
+    def call(circuit, until_s=0.15, instruments=FIELD, windows=None, end=0):
+        time_s, metered = circuit.run(until_s, 0.7)
+        _, voltage, current = metered[end]
         recorder = Recorder(((1920.0, until_s - 1e-3),), START_S)
         sets = {"V{}": voltage, "I{}": current}
         path = record(tmp_path / "P.cfg", time_s, sets, recorder, instruments)
@@ -93,3 +95,34 @@ def test_windows_by_hand_count_from_the_first_sample(inspected):
     seen = inspected(plain()[0], windows=windows)
     assert (seen["pre_window_s"], seen["fault_window_s"]) == (windows.pre_s, windows.fault_s)
     check_times(seen)
+
+
+@pytest.mark.parametrize(("phases", "end"), [("ABC", 0), ("ABC", 1), ("B-G", 1)])
+def test_a_dead_line_closed_onto_a_fault_is_timed_at_either_end(inspected, phases, end):
+    seen = inspected(plain(phases, closings=([(0.0, TRIP[1])], [NEVER]))[0], end=end)
+    assert seen["fault_start_s"] == pytest.approx(START_S, abs=CYCLE_S / 8)
+    assert seen["cleared_s"] == pytest.approx(START_S + TRIP[1], abs=CYCLE_S)
+    assert (seen["frequency_hz"], seen["notes"]) == (None, [])
+
+
+@pytest.mark.parametrize("end", [0, 1])
+def test_a_reclose_that_holds_is_no_fault(inspected, end):
+    seen = inspected(plain(None, closings=([(0.0, np.inf)], [NEVER]))[0], end=end)
+    assert (seen["fault_start_s"], seen["frequency_hz"]) == (None, None)
+
+
+def test_a_pole_that_is_open_before_its_reclose_is_not_miswired(inspected):
+    circuit = plain(None, closings=([ALWAYS], [ALWAYS]))[0]
+    near, far = (next(s for s in circuit.switches if s.far == side) for _, side in circuit.meters)
+    near.on_s, near.off_s, far.on_s = 0.0, TRIP[1], np.inf
+    circuit.fault(far.far, "A-G", 5, on_s=-np.inf)
+    seen = inspected(circuit)
+    check_times(seen)
+    assert seen["notes"] == []
+
+
+def test_a_large_current_from_a_stiff_source_is_a_fault_without_a_sag(inspected):
+    circuit = Circuit()
+    side = circuit.breaker(circuit.source(0.05 + 0.5j, 0.05 + 0.5j))
+    circuit.fault(circuit.line(side, 80, OVERHEAD), "ABC", 1)
+    assert inspected(circuit)["fault_start_s"] == pytest.approx(START_S, abs=CYCLE_S / 8)

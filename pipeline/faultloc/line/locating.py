@@ -17,8 +17,8 @@ from faultloc.records.recorded import Trace
 from faultloc.records.rotation import as_the_grid_names
 from faultloc.records.waveforms import timing_of, traces_of
 from faultloc.signals.estimator import Estimate, estimate_all
-from faultloc.signals.flaws import SATURATED_WORDS
 from faultloc.signals.fronts import Front, first_front
+from faultloc.signals.quality import SATURATED_WORDS
 from faultloc.signals.streams import Window
 from faultloc.signals.windows import Windows
 

@@ -5,18 +5,16 @@ from datetime import datetime
 from pathlib import Path
 from typing import Annotated
 
-import numpy as np
 from pydantic import AfterValidator
 
-from faultloc.core.arrays import Floats
-from faultloc.core.errors import InputError, listing, raise_all
+from faultloc.core.errors import InputError, raise_all
 from faultloc.grid.network import Network
 from faultloc.grid.sensors import Sensors
 from faultloc.records import rotation
+from faultloc.records.channels import rescaled, stream_from
 from faultloc.records.comtrade.cev import CEV
 from faultloc.records.record import Channel, Record, scale_notes
 from faultloc.records.sensor_map import Entry, RecordName, SensorMap, three_different
-from faultloc.records.units import magnitude_unit
 from faultloc.signals.streams import Stream
 
 _COARSE_STAMP = (
@@ -50,10 +48,12 @@ def read_mapped(
             notes[record.path].append(_COARSE_STAMP)
     for i, (name, entry) in enumerate(found.entries.items()):
         try:
-            channels = _channels(records[i], entry, bool(sensors.is_voltage[i]))
+            is_voltage = bool(sensors.is_voltage[i])
+            channels = _channels(records[i], entry, is_voltage)
             lead_s = (starts[i] - epoch).total_seconds() + 1e-9 * records[i].start_extra_ns
-            stream = _stream(sensors[i : i + 1], entry, records[i].time_s + lead_s, channels)
-            streams.append(replace(stream, clock=clocks[i]))
+            time_s = records[i].time_s + lead_s
+            stream = stream_from(channels, entry.record, time_s, is_voltage, float(sensors.base[i]))
+            streams.append(replace(stream, sensor=str(sensors.name[i]), clock=clocks[i]))
             notes[records[i].path] += scale_notes(channels)
         except InputError as error:
             problems.append(f"{found.file.place(name)}: {error}")
@@ -71,44 +71,13 @@ def read_mapped(
 
 def _channels(record: Record, entry: Mapped, is_voltage: bool) -> list[Channel]:
     """The entry's channels, with its unit and ratio applied."""
-    channels = []
-    for channel in map(record.channel, entry.phases):
-        own_factor, own_quantity = magnitude_unit(channel.unit) or (1.0, channel.is_voltage)
-        factor, quantity = magnitude_unit(entry.unit or "") or (own_factor, own_quantity)
-        unit = entry.unit or channel.unit
-        if quantity != is_voltage and (unit or quantity is not None):
+    ratio = entry.ratio if "ratio" in entry.model_fields_set else None
+    channels = [rescaled(record.channel(name), ratio, entry.unit) for name in entry.phases]
+    for channel in channels:
+        if not channel.may_be(is_voltage):
             raise InputError(
-                f"channel {channel.name} of {record.name} is in '{unit}', but this sensor is a "
-                f"{'voltage' if is_voltage else 'current'}; choose channels in A, kA, V or kV to "
-                "match, or give their `unit`"
+                f"channel {channel.name} of {record.name} is in '{channel.unit}', but this sensor "
+                f"is a {'voltage' if is_voltage else 'current'}; choose channels in A, kA, V or kV "
+                "to match, or give their `unit`"
             )
-        scale = entry.ratio * factor / own_factor
-        low, high = sorted(scale * limit for limit in channel.limits)
-        channels.append(
-            replace(
-                channel,
-                unit=unit,
-                values=scale * channel.values,
-                step=abs(scale) * channel.step,
-                limits=(low, high),
-                is_secondary=channel.is_secondary and "ratio" not in entry.model_fields_set,
-            )
-        )
     return channels
-
-
-def _stream(sensor: Sensors, entry: Mapped, time_s: Floats, channels: list[Channel]) -> Stream:
-    values = np.array([channel.values for channel in channels])
-    whole = np.isfinite(values).all(axis=0)
-    if whole.sum() < 2:
-        raise InputError(f"channels {listing(entry.phases)} of {entry.record} hold no values")
-    return Stream(
-        sensor=str(sensor.name[0]),
-        record=entry.record,
-        time_s=time_s[whole],
-        values=values[:, whole],
-        base=float(sensor.base[0]),
-        skew_s=np.array([channel.skew_s for channel in channels]),
-        step=np.array([channel.step for channel in channels]),
-        limits=np.array([channel.limits for channel in channels]),
-    )

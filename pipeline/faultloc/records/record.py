@@ -32,6 +32,10 @@ class Channel:
     limits: tuple[float, float]
     is_secondary: bool = False
 
+    def may_be(self, is_voltage: bool) -> bool:
+        """Whether it is of this quantity, or says nothing of its own."""
+        return self.is_voltage == is_voltage or (self.is_voltage is None and not self.unit)
+
 
 @dataclass(frozen=True)
 class Record:
@@ -41,6 +45,7 @@ class Record:
     the free text that came with the record. For one of several records in an archive, `path` runs
     through the archive and `member` is the part inside it. `is_filtered` marks samples that have
     passed a relay's one-cycle filter, so that every change takes a cycle to show in full.
+    `frequency_hz` is nominal: that of the waves if `is_frequency_measured`, or else as stated.
     """
 
     path: Path
@@ -61,6 +66,7 @@ class Record:
     header: str = ""
     member: str = ""
     is_filtered: bool = False
+    is_frequency_measured: bool = False
 
     @property
     def name(self) -> str:

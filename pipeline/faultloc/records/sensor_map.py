@@ -17,8 +17,7 @@ from faultloc.grid.sensors import Sensors, find_sensors
 from faultloc.records.comtrade.read import read_record
 from faultloc.records.record import Record
 from faultloc.records.rotation import Rotation, TypedRotation
-
-_OTHER_GRID_HZ = 3  # a record's frequency so far from the network's is of another system
+from faultloc.signals.frequency import OTHER_GRID_HZ
 
 
 def three_different(phases: tuple[Any, ...]) -> tuple[Any, ...]:
@@ -131,7 +130,7 @@ class SensorMap(Generic[AnyEntry]):
 
 def read_on_network(path: Path, network: Network) -> Record:
     record = read_record(path)
-    if record.frequency_hz and abs(record.frequency_hz - network.frequency_hz) > _OTHER_GRID_HZ:
+    if record.frequency_hz and abs(record.frequency_hz - network.frequency_hz) > OTHER_GRID_HZ:
         raise InputError(
             f"{record.name} is of {record.frequency_hz:g} Hz and the network of "
             f"{network.frequency_hz:g} Hz; set `frequency_hz` in a network YAML file"

@@ -17,7 +17,7 @@ from faultloc.records.rotation import SWAP_B_AND_C
 from faultloc.signals.clock import Aligned, offset_words
 from faultloc.signals.estimator import Estimate, estimate_all
 from faultloc.signals.fitting import TO_NEGATIVE, TO_POSITIVE
-from faultloc.signals.flaws import SATURATED_WORDS
+from faultloc.signals.quality import SATURATED_WORDS
 from faultloc.signals.streams import Stream
 from faultloc.signals.windows import Windows
 

@@ -52,14 +52,3 @@ class Change:
         fit = fitting.fit_transient(self.time_s, self.values_pu, self.frequency_hz, window, True)
         unskew = np.exp(-2j * np.pi * self.frequency_hz * self.stream.skew_s)
         return np.array([self.pre, self.pre + self.stream.base * fit[0]]) * unskew
-
-
-def common_frequency(streams: list[Stream], window: Window, nominal_hz: float) -> float:
-    """All recorders see one frequency. Taken as nominal, load current would leak into a change."""
-    frequency_hz = nominal_hz
-    for _ in range(3):
-        fits = [fitting.frequency_step(*each.between(*window), frequency_hz) for each in streams]
-        steps_hz, weights = np.array(fits).T
-        if weights.sum() > 0:
-            frequency_hz += float(np.clip(steps_hz @ weights / weights.sum(), -2, 2))
-    return frequency_hz

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from faultloc.signals.changes import Change, pre_window
-from faultloc.signals.disturbances import LEAST_LEAD_CYCLES, LESSER_SHARE, Disturbance, find_faults
+from faultloc.signals.disturbances import LEAST_LEAD_CYCLES, LESSER_SHARE, FaultView, find_faults
 from faultloc.signals.streams import Stream
 
 _AGREE_CYCLES = 0.2  # a fully offset current takes this long to show, at worst
@@ -26,7 +26,7 @@ class Fault:
     opened_s: float | None
     cleared_s: float | None
     is_growing: bool
-    views: dict[str, Disturbance]
+    views: dict[str, FaultView]
 
 
 @dataclass(frozen=True)
@@ -79,16 +79,16 @@ def offset_words(offset_s: float) -> str:
     return f"{1e3 * offset_s:+.1f} ms" if abs(offset_s) < 1 else f"{offset_s:+,.3f} s"
 
 
-def _size(faults: list[Disturbance]) -> float:
+def _size(faults: list[FaultView]) -> float:
     return max((fault.size_pu for fault in faults), default=0.0)
 
 
-def _moved(fault: Disturbance, offset_s: float) -> Disturbance:
+def _moved(fault: FaultView, offset_s: float) -> FaultView:
     cleared_s = None if fault.cleared_s is None else fault.cleared_s - offset_s
     return replace(fault, start_s=fault.start_s - offset_s, cleared_s=cleared_s)
 
 
-def _agree(one: Disturbance, other: Disturbance, allowed_s: float) -> bool:
+def _agree(one: FaultView, other: FaultView, allowed_s: float) -> bool:
     """Whether they start together. A growing fault can be noticed at any time while it lasts."""
     first, second = sorted((one, other), key=lambda fault: fault.start_s)
     if second.start_s - first.start_s <= allowed_s:
@@ -97,24 +97,22 @@ def _agree(one: Disturbance, other: Disturbance, allowed_s: float) -> bool:
 
 
 def _matches(
-    own: list[Disturbance], common: list[Disturbance], offset_s: float, allowed_s: float
+    own: list[FaultView], common: list[FaultView], offset_s: float, allowed_s: float
 ) -> int:
     return sum(_agree(_moved(a, offset_s), b, allowed_s) for a in own for b in common)
 
 
-def _majority(seen: list[list[Disturbance]], allowed_s: float) -> list[Disturbance]:
+def _majority(seen: list[list[FaultView]], allowed_s: float) -> list[FaultView]:
     """The faults of the clock that most others agree with; of equals, the first clear view."""
     least = _STRONG * max(map(_size, seen))
 
-    def support(own: list[Disturbance]) -> tuple[int, bool]:
+    def support(own: list[FaultView]) -> tuple[int, bool]:
         return sum(_matches(own, other, 0.0, allowed_s) > 0 for other in seen), _size(own) >= least
 
     return max(seen, key=support)
 
 
-def _offset(
-    own: list[Disturbance], common: list[Disturbance], allowed_s: float
-) -> tuple[float, bool]:
+def _offset(own: list[FaultView], common: list[FaultView], allowed_s: float) -> tuple[float, bool]:
     """How far a clock is ahead, and whether that is just another time zone."""
     leads_s = [
         a.cleared_s - b.cleared_s
@@ -149,9 +147,9 @@ def _within_records(fault: Fault, streams: list[Stream], cycle_s: float) -> Faul
     return replace(fault, start_s=max(fault.start_s, begun_s + LEAST_LEAD_CYCLES * cycle_s))
 
 
-def _gathered(views: list[tuple[str, Disturbance]], allowed_s: float) -> list[Fault]:
+def _gathered(views: list[tuple[str, FaultView]], allowed_s: float) -> list[Fault]:
     """Each view, from the strongest down, joins the fault that it overlaps or founds another."""
-    gathered: list[dict[str, Disturbance]] = []
+    gathered: list[dict[str, FaultView]] = []
     largest = _size([view for _, view in views])
     for name, view in sorted(views, key=lambda pair: -pair[1].size_pu):
         for members in gathered:
@@ -166,7 +164,7 @@ def _gathered(views: list[tuple[str, Disturbance]], allowed_s: float) -> list[Fa
     return sorted(faults, key=lambda fault: fault.start_s)
 
 
-def _fault(views: dict[str, Disturbance], allowed_s: float) -> Fault:
+def _fault(views: dict[str, FaultView], allowed_s: float) -> Fault:
     lead = next(iter(views.values()))
     strong = [view for view in views.values() if view.size_pu >= _STRONG * lead.size_pu]
     ends_s = [view.cleared_s for view in strong if view.cleared_s is not None]

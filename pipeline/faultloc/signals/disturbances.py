@@ -15,11 +15,12 @@ from faultloc.signals.envelope import CYCLE, Envelope, sampled_runs
 from faultloc.signals.fitting import TO_NEGATIVE, TO_POSITIVE
 from faultloc.signals.streams import Stream, Window
 
-# A sudden change, from one cycle to the next, exceeds all four of these.
-_SUDDEN_NOISES = 6.0  # times the change in the record's quietest fifth
+# A sudden change, from one cycle to the next, exceeds all of these.
+_SUDDEN_NOISES = 6.0  # times the change in the record's first cycles, or its quietest fifth
 _SUDDEN_OF_LOAD = 0.05  # above the flicker of ordinary load
 _SUDDEN_OF_PEAK = 0.02  # of the record's largest value: the noise of a dead line stays below
 _SUDDEN_PU = 1e-4  # rounding
+_SUDDEN_STEPS = 2.0  # of the converter: an open breaker's current flickers by one
 _CREEP_OF_LOAD = 0.12  # a rise in unbalance, however slow, that no load makes
 
 _FALLEN = 0.4  # of the fault's peak; flows after a trip can differ this much from those before
@@ -36,11 +37,12 @@ LEAST_LEAD_CYCLES = 1.3  # a fault that is older than its record is timed from h
 _DEAD = 0.1  # of the largest phase, or of what the phase carried
 _UNBALANCED = 0.2  # negative and zero over positive sequence; a DC offset can fake half as much
 _SAG = 0.05  # of the voltage; switching load or a reactor moves it less
+_SHUNT_A = 1500.0  # no bank of capacitors or reactors, and no line's charging, draws as much
 LESSER_SHARE = 0.15  # of the largest fault; a lesser one is an echo of switching
 
 
 @dataclass(frozen=True)
-class Disturbance:
+class FaultView:
     """A fault as one record sees it. `size_pu` is its largest change of a phase."""
 
     start_s: float
@@ -49,12 +51,12 @@ class Disturbance:
     is_growing: bool = False
 
 
-def find_faults(streams: list[Stream], cycle_s: float) -> list[Disturbance]:
+def find_faults(streams: list[Stream], cycle_s: float) -> list[FaultView]:
     """In order of time. All `streams` are of one record."""
     currents = [stream for stream in streams if not stream.is_voltage]
     voltages = [stream for stream in streams if stream.is_voltage]
-    by_current: list[Disturbance] = []
-    by_voltage: list[Disturbance] = []
+    by_current: list[FaultView] = []
+    by_voltage: list[FaultView] = []
     for run in sampled_runs(streams, cycle_s):
         seen = Envelope.of(voltages, run, cycle_s).phasors if voltages else None
         walk = _Walk(currents, run, cycle_s, seen) if currents else None
@@ -81,7 +83,6 @@ class _Walk:
         self, streams: list[Stream], run: Window, cycle_s: float, voltages: Complexes | None
     ) -> None:
         self._streams = streams
-        self._cycle_s = cycle_s
         self._voltages = voltages
         self._is_voltage = streams[0].is_voltage
         self._envelope = Envelope.of(streams, run, cycle_s)
@@ -90,16 +91,19 @@ class _Walk:
         self._loads = abs(self._phasors).max(axis=1)
         self._unbalances = np.array([_unbalance(each) for each in self._phasors])
         self._jumps = abs(self._phasors[..., CYCLE:] - self._phasors[..., :-CYCLE]).max(axis=1)
-        noise = np.quantile(self._jumps[:, CYCLE:], 0.2, axis=1)
+        # After a fault, a series capacitor can ring until the record ends.
+        at_first = self._jumps[:, CYCLE // 2 : CYCLE].max(axis=1)
+        noise = np.minimum(np.quantile(self._jumps[:, CYCLE:], 0.2, axis=1), at_first)
         floors = [
             _SUDDEN_NOISES * noise,
             _SUDDEN_OF_PEAK * np.full(len(streams), self._loads.max()),
             _SUDDEN_PU * np.array([stream.base for stream in streams]),
+            _SUDDEN_STEPS * np.array([stream.step.max() for stream in streams]),
         ]
         self._floor = np.max(floors, axis=0)[:, None]
         self.openings_s: list[float] = []
 
-    def faults(self) -> list[Disturbance]:
+    def faults(self) -> list[FaultView]:
         found = []
         cursor = CYCLE
         while (before := self._next_change(cursor)) is not None:
@@ -126,7 +130,7 @@ class _Walk:
         rise = rise[creeping[:, first].argmax(), : first + 1]
         return cursor + int(np.flatnonzero(rise <= _DEAD * rise[-1])[-1])
 
-    def _judge(self, before: int) -> tuple[Disturbance | None, int]:
+    def _judge(self, before: int) -> tuple[FaultView | None, int]:
         """The fault that follows `before`, if it is one, and the point from which to go on."""
         after = min(before + 2 * CYCLE + CYCLE // 4, self._last)
         changes = abs(self._phasors[..., before : after + 1] - self._phasors[..., [before]])
@@ -159,16 +163,19 @@ class _Walk:
         start_s, is_growing = self._start(int(lead), before, level[:end])
         size_pu = float(level[:end].max() / self._streams[lead].base)
         if end is None:
-            return Disturbance(start_s, None, size_pu, is_growing), self._last
+            return FaultView(start_s, None, size_pu, is_growing), self._last
         cleared_s = self._cleared_s(int(lead), before, excess, end)
         if cleared_s <= start_s:
             return None, after
-        return Disturbance(start_s, cleared_s, size_pu, is_growing), before + end + CYCLE
+        return FaultView(start_s, cleared_s, size_pu, is_growing), before + end + CYCLE
 
     def _is_fault(
         self, own: Complexes, before: int, after: int, end: int | None, is_brief: bool
     ) -> bool:
-        """Whether the voltage sags, or the unbalance rises, or the new state is soon cleared."""
+        """Whether the voltage sags, the unbalance rises, or the new state is soon cleared.
+
+        A stiff source hardly sags, but there the reactive current is far beyond any shunt's.
+        """
         stop = self._last if end is None else max(before + end - CYCLE, before + 1)
         during = slice(min(after, stop), min(stop, after + _GONE_WITHIN_CYCLES * CYCLE) + 1)
         old = abs(own[:, before])
@@ -184,9 +191,12 @@ class _Walk:
         usual = np.where(usual < _DEAD * abs(self._voltages).max(axis=2), np.nan, usual)
         lowest = np.median(abs(self._voltages[..., during]), axis=2)
         has_sag = bool((lowest < (1 - _SAG) * usual).any())
-        if self._is_voltage:
-            return has_sag or bool((is_brief or is_unbalanced) and (new < old).any())
-        return bool(has_sag or is_unbalanced or is_brief)
+        if self._is_voltage:  # an open end sees a line that is closed onto a fault come alive
+            return has_sag or bool((is_brief or is_unbalanced) and (was_dead or (new < old).any()))
+        voltages = self._voltages[..., during]
+        reactive_a = (change * np.exp(-1j * np.angle(voltages))).imag.mean(axis=(1, 2))
+        is_heavy = abs(reactive_a[lowest.sum(axis=1).argmax()]) > _SHUNT_A
+        return bool(has_sag or is_unbalanced or is_brief or is_heavy)
 
     def _start(self, lead: int, before: int, level: Floats) -> tuple[float, bool]:
         """When the fault starts, and whether it grows slowly. `level` counts from `before`."""
@@ -203,7 +213,8 @@ class _Walk:
         load = self._loads[lead, before]
         smoulders = self._unbalances[lead, before] > _CREEP_OF_LOAD * load > _CREEP_OF_LOAD * peak
         if self._is_voltage:  # its first sag, as the largest may be the line going dead
-            rough = before + int((level >= min(_PLAIN * peak, _SAG / 2 * load)).argmax())
+            least = min(_PLAIN * peak, _SAG / 2 * max(load, peak))
+            rough = before + int((level >= least).argmax())
         elif leaps and not smoulders:
             rough = before + plain - CYCLE // 3
         elif levels_off and at(2 * CYCLE) > _GONE * peak and not smoulders:

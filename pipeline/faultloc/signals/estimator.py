@@ -6,10 +6,11 @@ import numpy as np
 
 from faultloc.core.arrays import Complexes, Floats
 from faultloc.core.errors import InputError
-from faultloc.signals import flaws
-from faultloc.signals.changes import Change, common_frequency, pre_window
+from faultloc.signals import quality
+from faultloc.signals.changes import Change, pre_window
 from faultloc.signals.clock import Aligned, Fault, align, offset_words
 from faultloc.signals.envelope import sampled_runs
+from faultloc.signals.frequency import measured_frequency_hz
 from faultloc.signals.streams import Stream, Window
 from faultloc.signals.windows import (
     AMPLE,
@@ -33,7 +34,8 @@ class Estimate:
 
     Times are on the axis of `aligned`. With no fault, `fault` is None and nothing
     changes. `changes` has the trusted streams, and `distortion`, of shape (streams, 3),
-    the share of low harmonics in each current's window.
+    the share of low harmonics in each current's window. On a dead line the frequency cannot be
+    measured, and is nominal.
     """
 
     phases: Complexes
@@ -45,6 +47,7 @@ class Estimate:
     changes: dict[int, Change]
     distortion: Floats
     aligned: Aligned
+    is_frequency_measured: bool = True
 
     @property
     def onset_s(self) -> float | None:
@@ -56,7 +59,7 @@ class Estimate:
 
     @property
     def saturated(self) -> list[int]:
-        return np.flatnonzero(self.distortion.max(axis=1) > flaws.SATURATED).tolist()
+        return np.flatnonzero(self.distortion.max(axis=1) > quality.SATURATED).tolist()
 
     @property
     def notes(self) -> list[str]:
@@ -152,7 +155,11 @@ def _estimate(
         raise InputError(f"no record can be used: {'; '.join(list(dict.fromkeys(reasons))[:3])}")
 
     trusted = [streams[i] for i in usable]
-    frequency_hz = first.frequency_hz if first else common_frequency(trusted, before, nominal_hz)
+    if first and first.is_frequency_measured:
+        measured_hz: float | None = first.frequency_hz
+    else:
+        measured_hz = measured_frequency_hz(trusted, before, nominal_hz)
+    frequency_hz = measured_hz or nominal_hz
     last_s = max(first_s + SEARCHED * cycle_s, needed[1])
     if fault_or_calm.is_growing:
         last_s = fault_or_calm.opened_s or last_s
@@ -161,22 +168,32 @@ def _estimate(
 
     phases = np.full((2, len(streams), 3), np.nan, complex)
     distortion = np.zeros((len(streams), 3))
+    open_pole = quality.open_pole(list(changes.values()))
     for i, change in list(changes.items()):
-        is_miswired = flaws.is_miswired(change)
+        is_miswired = quality.is_miswired(change, before, open_pole)
         if first:
             is_miswired = first.distrusted.get(i) == _MISWIRED
-        cause = flaws.shortfall(streams[i], before, during, cycle_s)
-        cause = cause or _flaw(streams[i], is_miswired, (before[0], during[1]), cycle_s)
+        cause = quality.shortfall(streams[i], before, during, cycle_s)
+        cause = cause or _defect(streams[i], is_miswired, (before[0], during[1]), cycle_s)
         if cause:
             distrusted[i] = cause
             del changes[i]
             continue
         phases[:, i] = change.phasors(during) if fault else change.phasors(during)[0]
         if fault and not streams[i].is_voltage:
-            distortion[i] = np.median(flaws.distortion(change, cycle_starts(during, cycle_s)), 0)
+            distortion[i] = np.median(quality.distortion(change, cycle_starts(during, cycle_s)), 0)
     before = (max(before[0], min(stream.time_s[0] for stream in trusted)), before[1])
     return Estimate(
-        phases, frequency_hz, fault, before, during, distrusted, changes, distortion, aligned
+        phases=phases,
+        frequency_hz=frequency_hz,
+        fault=fault,
+        pre_window_s=before,
+        fault_window_s=during,
+        distrusted=distrusted,
+        changes=changes,
+        distortion=distortion,
+        aligned=aligned,
+        is_frequency_measured=measured_hz is not None,
     )
 
 
@@ -189,10 +206,10 @@ def _unusable(stream: Stream, before: Window, during: Window, cycle_s: float) ->
     if stream.time_s[-1] < before[0] - _ELSEWHEN_S or stream.time_s[0] > during[1] + _ELSEWHEN_S:
         away = offset_words(stream.time_s[0] - during[0])
         return f"starts {away} from the fault and does not show it: it is of another event"
-    return flaws.shortfall(stream, before, during, cycle_s)
+    return quality.shortfall(stream, before, during, cycle_s)
 
 
-def _flaw(stream: Stream, is_miswired: bool, window: Window, cycle_s: float) -> str | None:
-    if flaws.is_clipped(stream, window, cycle_s):
+def _defect(stream: Stream, is_miswired: bool, window: Window, cycle_s: float) -> str | None:
+    if quality.is_clipped(stream, window, cycle_s):
         return "is clipped"
     return _MISWIRED if is_miswired else None

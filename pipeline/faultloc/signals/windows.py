@@ -10,7 +10,7 @@ from faultloc.core.errors import InputError
 from faultloc.signals import fitting
 from faultloc.signals.changes import Change
 from faultloc.signals.clock import Fault
-from faultloc.signals.flaws import SATURATED, distortion
+from faultloc.signals.quality import SATURATED, distortion
 from faultloc.signals.streams import Window
 
 # All in cycles.

@@ -7,6 +7,7 @@ import numpy as np
 from faultloc.core.arrays import Floats
 from faultloc.core.errors import InputError, listing
 from faultloc.files.text import fold
+from faultloc.records.channels import rescaled, stream_from
 from faultloc.records.phase_sets import phase_sets
 from faultloc.records.record import Channel, Record
 from faultloc.signals.streams import Stream
@@ -76,26 +77,11 @@ def stream_of(
     channels: list[Channel], label: str, time_s: Floats, is_voltage: bool, ratio: float | None
 ) -> Stream:
     """`label` stands for the record. A lone residual channel is shared out among three phases."""
+    three = [rescaled(channel, (ratio or 1.0) * len(channels) / 3) for channel in 3 * channels][:3]
     names = listing(channel.name for channel in channels)
-    scale = (ratio or 1.0) * len(channels) / 3
-    three = (3 * channels)[:3]
-    values = scale * np.array([channel.values for channel in three])
-    whole = np.isfinite(values).all(axis=0)
-    if whole.sum() < 2:
-        raise InputError(f"channels {names} hold no values")
-    peak = float(abs(values[:, whole]).max())
-    is_low = is_voltage and 1 < peak < _LEAST_PRIMARY_V
+    stream = replace(stream_from(three, label, time_s, is_voltage), sensor=names)
+    is_low = is_voltage and 1 < abs(stream.values).max() < _LEAST_PRIMARY_V
     if ratio is None and (is_low or any(channel.is_secondary for channel in channels)):
         key = "voltage_ratio" if is_voltage else "current_ratio"
         raise InputError(f"{names} are secondary values, or in another unit; give `{key}`")
-    return Stream(
-        sensor=names,
-        record=label,
-        time_s=time_s[whole],
-        values=values[:, whole],
-        base=max(peak / np.sqrt(2), 1.0),
-        skew_s=np.array([channel.skew_s for channel in three]),
-        step=abs(scale) * np.array([channel.step for channel in three]),
-        limits=np.sort(scale * np.array([channel.limits for channel in three])),
-        is_voltage=is_voltage,
-    )
+    return stream

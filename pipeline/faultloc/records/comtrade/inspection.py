@@ -7,6 +7,7 @@ import numpy as np
 
 from faultloc.core.errors import InputError
 from faultloc.records import rotation
+from faultloc.records.channels import stream_from
 from faultloc.records.comtrade.read import Channel, Record, read_record
 from faultloc.records.draft_map import draft_map
 from faultloc.records.phase_sets import phase_sets
@@ -15,7 +16,7 @@ from faultloc.records.pmu.signals import holds_phasors
 from faultloc.records.record import TRAVELLING_WAVE_HZ, scale_notes
 from faultloc.signals import fitting
 from faultloc.signals.estimator import Estimate, estimate_all
-from faultloc.signals.flaws import SATURATED_WORDS
+from faultloc.signals.quality import SATURATED_WORDS
 from faultloc.signals.streams import Stream
 from faultloc.signals.windows import Windows
 
@@ -67,7 +68,7 @@ def _inspect_waves(record: Record, windows: Windows | None) -> dict[str, Any]:
         "revision": record.revision,
         "format": record.data_format,
         "nominal_frequency_hz": record.frequency_hz,
-        "frequency_hz": found and found.frequency_hz,
+        "frequency_hz": found.frequency_hz if found and found.is_frequency_measured else None,
         "sample_rates_hz": list(record.rates_hz),
         "samples": len(record.time_s),
         "start": record.start.isoformat(" "),
@@ -88,24 +89,13 @@ def _inspect_waves(record: Record, windows: Windows | None) -> dict[str, Any]:
 
 def _stream(record: Record, numbers: list[int]) -> Stream | None:
     channels = [record.channels[i] for i in numbers]
-    values = np.array([channel.values for channel in channels])
-    whole = np.isfinite(values).all(axis=0)
-    steps = np.array([each.step for each in channels])
-    if whole.sum() < 2 or not np.ptp(values[:, whole]) > _IDLE_STEPS * steps.max():
+    try:
+        stream = stream_from(
+            channels, record.path.name, record.time_s, bool(channels[0].is_voltage)
+        )
+    except InputError:
         return None
-    name = ", ".join(each.name for each in channels)
-    base = float(abs(values[:, whole]).max())
-    limits = np.array([each.limits for each in channels])
-    return Stream(
-        name,
-        record.path.name,
-        record.time_s[whole],
-        values[:, whole],
-        base,
-        step=steps,
-        limits=limits,
-        is_voltage=bool(channels[0].is_voltage),
-    )
+    return stream if np.ptp(stream.values) > _IDLE_STEPS * stream.step.max() else None
 
 
 def _channel(record: Record, channel: Channel, found: Estimate | None) -> dict[str, Any]:

@@ -14,10 +14,11 @@ from faultloc.records.comtrade.data import read_samples
 from faultloc.records.phase_sets import phase_sets
 from faultloc.records.record import Channel, Record
 from faultloc.records.units import channel_unit
+from faultloc.signals.frequency import OTHER_GRID_HZ, nominal_frequency_hz
 
 MOST_CFG_MB = 8
 
-_SECTION = re.compile(rb"(?im)^--- *file type *: *([a-z]+)[^\r\n]*--- *\r?\n")
+_SECTION = re.compile(rb"(?im)^ *-+ *file type[ :]*([a-z]+)[^\r\n]*\r?\n")
 _LEAST_SAMPLES_A_CYCLE = 3  # below this, a recorder writes RMS values and not a wave
 
 
@@ -46,7 +47,13 @@ def comtrade_record(parts: dict[str, bytes], path: Path) -> Record:
     samples = read_samples(parts[".dat"], config, path)
     notes = list(samples.notes)
     missing = np.isnan(samples.raw)
-    slow = _is_slow(samples.time_s, config.frequency_hz)
+    measured_hz = nominal_frequency_hz(samples.time_s, list(samples.raw))
+    frequency_hz = config.frequency_hz
+    if measured_hz and abs(measured_hz - frequency_hz) > OTHER_GRID_HZ:
+        stated = f"{frequency_hz:g} Hz" if frequency_hz else "no frequency"
+        notes.append(f"it states {stated}, but its waves are of {measured_hz:g} Hz, which is used")
+        frequency_hz = measured_hz
+    slow = _is_slow(samples.time_s, frequency_hz)
     if slow.any():
         samples.raw[:, slow] = np.nan
         notes.append(
@@ -58,7 +65,8 @@ def comtrade_record(parts: dict[str, bytes], path: Path) -> Record:
         station=config.station,
         revision=config.revision,
         data_format=config.data_format,
-        frequency_hz=config.frequency_hz,
+        frequency_hz=frequency_hz,
+        is_frequency_measured=measured_hz is not None,
         rates_hz=samples.rates_hz,
         start=config.start.moment,
         start_extra_ns=config.start.extra_ns,

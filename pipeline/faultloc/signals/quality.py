@@ -6,10 +6,12 @@ from faultloc.core.arrays import Floats
 from faultloc.signals.changes import Change
 from faultloc.signals.envelope import CYCLE, resampled
 from faultloc.signals.fitting import TO_NEGATIVE, TO_POSITIVE
+from faultloc.signals.frequency import is_live
 from faultloc.signals.streams import LEAST_SAMPLES_A_CYCLE, LONGEST_GAP_CYCLES, Stream, Window
 
 _LIVE_PU = 0.1  # below this, only a reversed or swapped phase shows
 _MISWIRED = 0.4  # negative over positive sequence; a dead phase gives 0.5, a reversed one 2
+_OPEN_POLE = 0.15  # of the other phases' load
 _EQUAL_PHASES = 0.7  # the smallest over the largest
 _BACKWARDS = 0.55  # negative sequence over the largest phase; a reversed phase gives 2/3
 _ROUNDED_PEAK = 0.004  # of the swing: harmonics can flatten an honest peak this much
@@ -37,9 +39,27 @@ def shortfall(stream: Stream, pre: Window, fault: Window, cycle_s: float) -> str
     return None
 
 
-def is_miswired(change: Change) -> bool:
+def open_pole(changes: list[Change]) -> int | None:
+    """The phase of a single-pole reclose: it carries no load, and then the largest current.
+
+    A broken CT circuit carries nothing in the fault either.
+    """
+    currents = [change for change in changes if not change.stream.is_voltage]
+    if not currents:
+        return None
+    lead = max(currents, key=lambda change: change.stream.base * abs(change.values_pu).max())
+    phase = int(abs(lead.values_pu).max(axis=1).argmax())
+    is_open = abs(lead.pre[phase]) < _OPEN_POLE * abs(np.delete(lead.pre, phase)).min()
+    return phase if is_open else None
+
+
+def is_miswired(change: Change, before: Window, open_phase: int | None = None) -> bool:
     """At light load, a weak fault unbalances as much as a dead phase, but leaves unequal phases."""
+    if not is_live(change.stream, before, change.frequency_hz):
+        return False
     pre = change.pre / change.stream.base
+    if open_phase is not None:
+        pre[open_phase] = -np.delete(pre, open_phase).sum()  # as if it were closed
     positive = abs(pre @ TO_POSITIVE)
     negative = abs(pre @ TO_NEGATIVE)
     if max(positive, negative) > _LIVE_PU:
