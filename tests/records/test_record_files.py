@@ -133,7 +133,6 @@ def test_sloppy_records_read_as_clean_ones(tmp_path, way):
         (".cfg", r"(?<=,A,)0\.", "0,", "line 3: .*decimal commas"),
         (".cfg", "4,3A,1D", "5,4A,1D", "line 6"),
         (".cfg", "4,3A,1D", "3,3A,0D", "counts of channels"),
-        (".cfg", "18/03", "18/13", "line 10"),
         (".cfg", r"00\.900000", "0090", "line 10: .*date and time"),
         (".cfg", "ASCII", "BINARY", "does not belong|do not rise"),
         (".dat", r"(?m)$(?<=\d)", ",7", "more columns"),
@@ -451,3 +450,56 @@ def test_a_damaged_record_is_read_or_refused(tmp_path, make, where, cut, junk):
         assert (np.diff(read_record(path).time_s) > 0).all()
     except InputError as error:
         assert Path(str(error).split(":")[0].split(", line")[0]).is_relative_to(tmp_path)
+
+
+@pytest.mark.parametrize(
+    ("pattern", "replacement"), [("18/03", "18/13"), ("18/03/2026", "32/00/0"), ("09:30", "09:75")]
+)
+def test_an_impossible_stamp_costs_only_the_clock(tmp_path, pattern, replacement):
+    path = _record(tmp_path)
+    clean = read_record(path)
+    _edit(path, pattern, replacement)
+    record = read_record(path)
+    assert (record.is_dated, "impossible" in record.notes[0]) == (False, True)
+    assert np.array_equal(_values(record), _values(clean))
+
+
+@pytest.mark.parametrize("stated", ["50", "0"])
+def test_the_waves_outrank_a_stated_frequency(tmp_path, stated):
+    path = _record(tmp_path)
+    _edit(path, r"(?m)^60(?=\r?$)", stated)
+    record = read_record(path)
+    assert (record.frequency_hz, "waves are of 60 Hz" in record.notes[0]) == (60, True)
+
+
+def test_noise_has_no_frequency(tmp_path):
+    noise = np.random.default_rng(1).standard_normal((3, len(ASCII.times()[0])))
+    write_record(tmp_path / "r.cfg", dict(zip(("IA", "IB", "IC"), noise, strict=True)), ASCII, 50)
+    record = read_record(tmp_path / "r.cfg")
+    assert (record.frequency_hz, record.is_frequency_measured, record.notes) == (50, False, ())
+
+
+def test_a_combined_file_with_sloppy_headings(tmp_path):
+    path = _record(tmp_path)
+    cff = b"--- file type  CFG ---\n" + path.read_bytes() + b"-- file type  DAT ---\n"
+    (tmp_path / "one.cff").write_bytes(cff + path.with_suffix(".dat").read_bytes())
+    assert np.array_equal(_values(read_record(tmp_path / "one.cff")), _values(read_record(path)))
+
+
+@pytest.mark.parametrize("data_format", ["ASCII", "BINARY"])
+def test_status_channels_and_the_device(tmp_path, data_format):
+    bits = np.random.default_rng(2).integers(2, size=(40, 18))
+    lines = ["Alder,Birch 21A,1999", "19,1A,18D", "1,IA,A,,A,1,0,0,-99,99,1,1,P"]
+    lines += [f"{k + 1},bit {k},,,0" for k in range(18)]
+    lines += ["60", "1", "960,40", *2 * ["18/03/2026,09:30:00.0"], data_format, "1"]
+    (tmp_path / "r.cfg").write_text("\n".join(lines))
+    rows = np.column_stack([np.arange(1, 41), np.zeros((40, 2), int), bits])
+    if data_format == "ASCII":
+        np.savetxt(tmp_path / "r.dat", rows, "%d", ",")
+    else:
+        words = [int(row @ 2 ** np.arange(18)).to_bytes(4, "little") for row in bits]
+        samples = [k.to_bytes(10, "little") + word for k, word in enumerate(words, 1)]
+        (tmp_path / "r.dat").write_bytes(b"".join(samples))
+    record = read_record(tmp_path / "r.cfg")
+    assert (record.device, record.statuses[17].name) == ("Birch 21A", "bit 17")
+    assert np.array_equal([each.values for each in record.statuses], bits.T)

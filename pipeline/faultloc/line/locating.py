@@ -13,6 +13,7 @@ from faultloc.line.inputs.line_file import LineFile, data_notes
 from faultloc.line.methods.waves import locate_by_waves, travel_s
 from faultloc.line.model import Line
 from faultloc.line.shots import locate_shot
+from faultloc.records.record import Record
 from faultloc.records.recorded import Trace
 from faultloc.records.rotation import as_the_grid_names
 from faultloc.records.waveforms import timing_of, traces_of
@@ -56,9 +57,12 @@ def joined(worked: list[Worked]) -> LineAnswer:
     return replace(worked[0].answer, later_faults=tuple(each.answer for each in worked[1:]))
 
 
-def work_out(path: Path, records: Sequence[Path | None], windows: Windows) -> list[Worked]:
-    """One for each fault in the records."""
-    line_file = LineFile.read(path)
+def work_out(
+    line_file: Path | LineFile, records: Sequence[Path | Record | None], windows: Windows
+) -> list[Worked]:
+    """One for each fault in the records. Those that are already read keep their order."""
+    if isinstance(line_file, Path):
+        line_file = LineFile.read(line_file)
     ends = read_ends(line_file, records)
     line = line_file.line(ends.frequency_hz)
     ends.notes += data_notes(line)

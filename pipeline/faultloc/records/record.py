@@ -1,13 +1,14 @@
 """One recorder's samples, whatever file they came from."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from datetime import datetime, timedelta
+from functools import cached_property
 from pathlib import Path
 
 import numpy as np
 
-from faultloc.core.arrays import Floats
+from faultloc.core.arrays import Bools, Floats
 from faultloc.core.errors import InputError, listing, suggest
 from faultloc.files.text import fold
 
@@ -38,6 +39,14 @@ class Channel:
 
 
 @dataclass(frozen=True)
+class StatusChannel:
+    """A contact or a relay's logic bit, with one value a sample."""
+
+    name: str
+    values: Bools
+
+
+@dataclass(frozen=True)
 class Record:
     """`start` is the first sample's stamp, and `utc_offset` that clock's lead on UTC if stated.
 
@@ -46,6 +55,7 @@ class Record:
     through the archive and `member` is the part inside it. `is_filtered` marks samples that have
     passed a relay's one-cycle filter, so that every change takes a cycle to show in full.
     `frequency_hz` is nominal: that of the waves if `is_frequency_measured`, or else as stated.
+    Unless it `is_dated`, its stamp was impossible, and `start` has at most the time of day.
     """
 
     path: Path
@@ -67,6 +77,14 @@ class Record:
     member: str = ""
     is_filtered: bool = False
     is_frequency_measured: bool = False
+    is_dated: bool = True
+    device: str = ""
+    read_statuses: Callable[[], tuple[StatusChannel, ...]] = tuple
+
+    @cached_property
+    def statuses(self) -> tuple[StatusChannel, ...]:
+        """Decoded only when asked for, since a relay has hundreds."""
+        return self.read_statuses()
 
     @property
     def name(self) -> str:

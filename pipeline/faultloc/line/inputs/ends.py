@@ -38,7 +38,7 @@ class Ends:
     notes: list[str] = field(default_factory=list)
 
 
-def read_ends(line_file: LineFile, paths: Sequence[Path | None]) -> Ends:
+def read_ends(line_file: LineFile, paths: Sequence[Path | Record | None]) -> Ends:
     """`paths` are in the order of the ends, and None skips one. Fast records count on their own."""
     slow, fast = _sorted_to_ends(paths, line_file)
     records = [*slow.values(), *fast.values()]
@@ -64,7 +64,7 @@ def read_ends(line_file: LineFile, paths: Sequence[Path | None]) -> Ends:
 
 
 def _sorted_to_ends(
-    paths: Sequence[Path | None], line_file: LineFile
+    paths: Sequence[Path | Record | None], line_file: LineFile
 ) -> tuple[dict[int, Record], dict[int, Record]]:
     """The records that give phasors and those that give travelling waves, each by end."""
     slow: dict[int, Record] = {}
@@ -74,15 +74,15 @@ def _sorted_to_ends(
         if path is None:
             skipped += 1
             continue
-        held = read_records(path)
+        held = [path] if isinstance(path, Record) else read_records(path)
         quick = [record for record in held if record.highest_rate_hz > TRAVELLING_WAVE_HZ]
         long = [r for r in held if r not in quick or np.ptp(r.time_s) > _SHORTEST_PHASOR_RECORD_S]
         end = max(slow if long else fast, default=-1) + 1 + skipped
         skipped = 0
         if end >= len(line_file.ends):
-            raise InputError(f"{path}: the line has only {len(line_file.ends)} ends; give one each")
+            raise InputError(f"{held[0].path}: the line has only {len(line_file.ends)} ends")
         if long:
-            slow[end] = long[0] if len(long) == 1 else read_record(path)
+            slow[end] = read_record(path) if len(long) > 1 and isinstance(path, Path) else long[0]
         if quick:
             fast[end] = quick[0]
     if not slow and not fast:

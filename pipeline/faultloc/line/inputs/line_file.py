@@ -100,7 +100,10 @@ class LineFile:
             raise InputError(
                 f"{path}: this is a record; give the line file first, then the records"
             )
-        file = YamlFile.read(path)
+        return cls.of(YamlFile.read(path), path)
+
+    @classmethod
+    def of(cls, file: YamlFile, path: Path) -> "LineFile":
         data = file.validate(LineData)
         given = [*data.ends, EndData(), EndData()][: max(len(data.ends), 2)]
         ends = tuple(

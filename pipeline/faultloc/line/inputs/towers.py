@@ -10,18 +10,18 @@ from faultloc.files.numbers import to_number
 from faultloc.files.tables import column_key, read_table
 from faultloc.line.model import KM_A_MILE, Line, Place, Tower
 
-_NAMES = [
+NAME_COLUMNS = [
     f"{thing}{suffix}"
     for thing in ("tower", "structure", "pole", "name")
     for suffix in ("", "_no", "_number", "_id", "_name")
 ]
 _KM_OF_UNIT = {"km": 1.0, "mi": KM_A_MILE, "miles": KM_A_MILE, "m": 1e-3, "ft": 0.3048e-3}
-_DISTANCES = {
+KM_BY_COLUMN = {
     f"{prefix}{unit}": km
     for unit, km in _KM_OF_UNIT.items()
     for prefix in ("", "distance_", "chainage_")
 }
-_OVERSHOOT = 1.05  # of the line's length: a route survey and line data differ a little
+OVERSHOOT = 1.05  # of the line's length: a route survey and line data differ a little
 
 
 def read_towers(given: Any, folder: Path, leg: int, length_km: float) -> list[Tower]:
@@ -38,7 +38,7 @@ def read_towers(given: Any, folder: Path, leg: int, length_km: float) -> list[To
     for name, km in named_km:
         if km is None or np.isnan(km):
             raise InputError(f"tower {name} has no number for its distance; give one, or remove it")
-        if not 0 <= km <= _OVERSHOOT * length_km:
+        if not 0 <= km <= OVERSHOOT * length_km:
             raise InputError(
                 f"tower {name} is not between 0 and {length_km:g} km; check its number and unit"
             )
@@ -49,12 +49,14 @@ def read_towers(given: Any, folder: Path, leg: int, length_km: float) -> list[To
 def _from_table(path: Path) -> list[tuple[str, float | None]]:
     table = read_table(
         path,
-        lambda keys: any(key in _NAMES for key in keys) and any(key in _DISTANCES for key in keys),
+        lambda keys: (
+            any(key in NAME_COLUMNS for key in keys) and any(key in KM_BY_COLUMN for key in keys)
+        ),
         "the columns tower and km (or mi, m or ft), counted from the first end",
     )
-    column = table.column(*_DISTANCES)
-    km = _DISTANCES[column_key(table.headings[column])] * table.numbers([column])[:, 0]
-    names = table.texts(table.column(*_NAMES))
+    column = table.column(*KM_BY_COLUMN)
+    km = KM_BY_COLUMN[column_key(table.headings[column])] * table.numbers([column])[:, 0]
+    names = table.texts(table.column(*NAME_COLUMNS))
     if not all(names):
         raise InputError(f"{table.place(names.index(''))}: the tower has no name; give it one")
     return list(zip(names, km.tolist(), strict=True))

@@ -8,6 +8,7 @@ import csv
 import re
 from dataclasses import dataclass
 from datetime import datetime, timedelta
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -16,7 +17,8 @@ from faultloc.core.arrays import Floats
 from faultloc.core.errors import InputError, listing
 from faultloc.files.numbers import to_number
 from faultloc.files.text import unicode_text
-from faultloc.records.record import Channel, Record
+from faultloc.records.comtrade.stamps import NO_DATE, UNDATED_WORDS
+from faultloc.records.record import Channel, Record, StatusChannel
 from faultloc.records.units import channel_unit
 
 CEV = "SEL CEV"  # in place of a revision
@@ -33,13 +35,17 @@ _LIKE_PEAKS = 0.08  # how near to the square root of 2 the samples must be over 
 
 @dataclass(frozen=True)
 class _Report:
-    """`values` has shape (channels, rows). `marks` has > in the trigger's row."""
+    """`values` has shape (channels, rows). `marks` has > in the trigger's row.
+
+    Each row's status word has a bit for each name, in hexadecimal. A spare bit is named *.
+    """
 
     summary: dict[str, str]
     names: list[str]
     values: Floats
     marks: list[str]
-    status_count: int
+    status_names: list[str]
+    status_words: list[str]
 
     def number(self, label: str) -> float:
         """NaN if it is absent."""
@@ -71,16 +77,21 @@ def cev_record(content: bytes, path: Path) -> Record:
         values = _resampled(values, per_cycle, times)
         rate_hz *= times
         notes.append(f"its {per_cycle:g} samples a cycle are interpolated to {per_cycle * times:g}")
+    trigger = _trigger_moment(report)
+    if trigger is None:
+        notes.append(UNDATED_WORDS)
     is_secondary = report.summary.get("PRIM_VAL", "").upper() == "NO"
     summary = [f"{label} = {value}" for label, value in report.summary.items()]
     return Record(
         path=path,
-        station=_station(report, "".join(settings)),
+        station=_named(report, "".join(settings), "[ST]ID") or report.summary.get("FID", ""),
+        device=_named(report, "".join(settings), "RID"),
         revision=CEV,
         data_format="filtered" if is_filtered else "raw",
         frequency_hz=50.0 if tracked_hz < 55 else 60.0,
         rates_hz=(rate_hz,),
-        start=_trigger_moment(report, path) - timedelta(seconds=trigger_s),
+        start=trigger - timedelta(seconds=trigger_s) if trigger else NO_DATE,
+        is_dated=trigger is not None,
         trigger_s=trigger_s,
         utc_offset=None,
         clock_unlocked=False,
@@ -89,7 +100,8 @@ def cev_record(content: bytes, path: Path) -> Record:
             _channel(name, row, _resolution(written), to_peak, is_secondary)
             for name, row, written in zip(report.names, values, report.values, strict=True)
         ),
-        status_channels=report.status_count,
+        status_channels=sum(name != "*" for name in report.status_names),
+        read_statuses=partial(_statuses, report, values.shape[1]),
         notes=tuple(notes),
         header="\n".join([*summary, *(re.sub(r'^"|","\w{4}"\s*$', "", s) for s in settings)]),
         is_filtered=is_filtered,
@@ -126,8 +138,20 @@ def _parse(body: str, path: Path) -> _Report:
         names=rows[top][:width],
         values=np.array(numbers, float).T,
         marks=[cells[width] for cells in samples],
-        status_count=sum(name != "*" for name in " ".join(rows[top][width + 1 :]).split()),
+        status_names=" ".join(rows[top][width + 1 :]).split(),
+        status_words=["".join(cells[width + 1 :]) for cells in samples],
     )
+
+
+def _statuses(report: _Report, count: int) -> tuple[StatusChannel, ...]:
+    """For `count` samples, which may have been interpolated. A damaged digit reads as off."""
+    digits = -(-len(report.status_names) // 8) * 2
+    words = [re.sub("[^0-9a-fA-F]", "0", word).ljust(digits, "0") for word in report.status_words]
+    packed = np.array([list(bytes.fromhex(word[:digits])) for word in words], np.uint8)
+    bits = np.unpackbits(packed, axis=1).view(bool)
+    bits = bits[np.arange(count) * (len(words) - 1) // (count - 1)]
+    named = enumerate(report.status_names)
+    return tuple(StatusChannel(name, bits[:, i]) for i, name in named if name != "*")
 
 
 def _cells(line: str) -> list[str]:
@@ -205,15 +229,17 @@ def _channel(name: str, values: Floats, step: float, to_peak: float, is_secondar
     )
 
 
-def _station(report: _Report, settings: str) -> str:
-    named = re.search(r"(?m)\b[ST]ID *:?= *(\S.*?)(?: {2}|$)", settings)
-    return report.summary.get("SID") or (named[1] if named else report.summary.get("FID", ""))
+def _named(report: _Report, settings: str, label: str) -> str:
+    """From the summary, or else from the settings. `label` is a pattern."""
+    in_summary = (value for key, value in report.summary.items() if re.fullmatch(label, key))
+    named = re.search(rf"(?m)\b{label} *:?= *(\S.*?)(?: {{2}}|$)", settings)
+    return next(in_summary, "") or (named[1] if named else "")
 
 
-def _trigger_moment(report: _Report, path: Path) -> datetime:
+def _trigger_moment(report: _Report) -> datetime | None:
     try:
         year, month, day, hour, minute, second = (int(report.number(label)) for label in _CLOCK)
         whole = datetime(year + 2000 * (year < 100), month, day, hour, minute, second)
         return whole + timedelta(milliseconds=float(np.nan_to_num(report.number("MSEC"))))
-    except (ValueError, OverflowError) as error:
-        raise InputError(f"{path}: its date is missing or impossible; download it again") from error
+    except (ValueError, OverflowError):
+        return None

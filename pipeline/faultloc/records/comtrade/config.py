@@ -46,9 +46,10 @@ class Config:
     """`sections` lists each sample rate, or 0, with the number of its last sample."""
 
     station: str
+    device: str
     revision: str
     analogs: tuple[Analog, ...]
-    status_count: int
+    status_names: tuple[str, ...]
     frequency_hz: float
     sections: tuple[tuple[float, int], ...]
     start: Stamp
@@ -57,6 +58,10 @@ class Config:
     stamp_unit_s: float
     utc_offset: timedelta | None
     clock_unlocked: bool
+
+    @property
+    def status_count(self) -> int:
+        return len(self.status_names)
 
 
 class _Lines:
@@ -98,11 +103,10 @@ class _Lines:
 def read_config(text: str, path: Path) -> Config:
     lines = _Lines(text)
     with lines.blaming(path):
-        station, revision = _identity(lines.take())
+        station, device, revision = _identity(lines.take())
         analog_count, status_count = _counts(lines.take())
         analogs = tuple(_analog(lines.take(), revision) for _ in range(analog_count))
-        for _ in range(status_count):
-            lines.take()
+        status_names = tuple("".join(lines.cells()[1:2]).strip('"') for _ in range(status_count))
         frequency_hz, sections = _sampling(lines)
         start = read_stamp(lines.take(), month_first=revision == "1991")
         trigger = read_stamp(lines.take(), month_first=revision == "1991")
@@ -119,9 +123,10 @@ def read_config(text: str, path: Path) -> Config:
         raise InputError(f"{path}: it has status channels only; export the analog ones too")
     return Config(
         station=station,
+        device=device,
         revision=revision,
         analogs=analogs,
-        status_count=status_count,
+        status_names=status_names,
         frequency_hz=frequency_hz,
         sections=sections,
         start=start,
@@ -144,13 +149,14 @@ def _number(cell: str, blank: float | None = None) -> float:
     return value
 
 
-def _identity(line: str) -> tuple[str, str]:
-    """The station, which may have commas, and the revision. Drafts' years count as 1999."""
+def _identity(line: str) -> tuple[str, str, str]:
+    """The station, which may have commas, the device and the revision. Drafts count as 1999."""
     cells = [cell.strip() for cell in line.split(",")]
     while len(cells) > 2 and not cells[-1]:
         cells.pop()
     year = cells.pop() if len(cells) > 2 and cells[-1].isdecimal() else "1991"
-    return " ".join(cells[:-1] or cells), year if year in ("1991", "2013") else "1999"
+    device = cells.pop() if len(cells) > 1 else ""
+    return " ".join(cells), device, year if year in ("1991", "2013") else "1999"
 
 
 def _counts(line: str) -> tuple[int, int]:

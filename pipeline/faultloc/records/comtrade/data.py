@@ -10,6 +10,7 @@ from faultloc.core.arrays import Bools, Floats
 from faultloc.core.errors import InputError
 from faultloc.files.text import unicode_text
 from faultloc.records.comtrade.config import Config
+from faultloc.records.record import StatusChannel
 
 _BINARY_TYPES = {"BINARY": "<i2", "BINARY32": "<i4", "FLOAT32": "<f4"}
 _BLANK_CELL = re.compile(r"(?<=,)(?=,|$)")
@@ -63,15 +64,33 @@ def read_samples(data: bytes, config: Config, path: Path) -> Samples:
     return Samples(time_s, raw, rates_hz, tuple(notes))
 
 
-def _ascii_rows(data: bytes, config: Config, path: Path) -> Floats:
+def read_statuses(data: bytes, config: Config, path: Path) -> tuple[StatusChannel, ...]:
+    """Sample for sample with `read_samples`. A damaged cell reads as off."""
+    count = config.status_count
+    if config.data_format == "ASCII":
+        first = 2 + len(config.analogs)
+        rows = (row.split(",")[first:] + count * [""] for row in _ascii_lines(data, config, path))
+        bits = np.array([[cell == "1" for cell in row[:count]] for row in rows])
+    else:
+        words = np.ascontiguousarray(_binary_samples(data, config)["status"])
+        bits = np.unpackbits(words.view(np.uint8), axis=1, bitorder="little").view(bool)
+    return tuple(StatusChannel(name, bits[:, i]) for i, name in enumerate(config.status_names))
+
+
+def _ascii_lines(data: bytes, config: Config, path: Path) -> list[str]:
     text = unicode_text(data, path)
     if "," not in text:  # saved again by a spreadsheet
         text = text.replace(";", ",").replace("\t", ",")
     text = text.translate(_CLEAN)
     rows = [row for row in text.split("\n") if row.strip(",")]
-    width = 2 + len(config.analogs)
-    if rows and _is_torn(rows[-1], text, width + config.status_count):
+    if rows and _is_torn(rows[-1], text, 2 + len(config.analogs) + config.status_count):
         rows.pop()
+    return rows
+
+
+def _ascii_rows(data: bytes, config: Config, path: Path) -> Floats:
+    rows = _ascii_lines(data, config, path)
+    width = 2 + len(config.analogs)
     if not rows:
         return np.empty((0, width))
     if len(rows[0].rstrip(",").split(",")) > width + config.status_count:
@@ -79,8 +98,7 @@ def _ascii_rows(data: bytes, config: Config, path: Path) -> Floats:
             f"{path}: its data have more columns than its {width - 2} analog and "
             f"{config.status_count} status channels; check that the .dat belongs to this .cfg"
         )
-    if ",," in text or ",\n" in text:
-        rows = [_BLANK_CELL.sub("nan", row) for row in rows]
+    rows = [_BLANK_CELL.sub("nan", row) if ",," in row or row[-1] == "," else row for row in rows]
     try:
         return np.loadtxt(rows, delimiter=",", usecols=range(width), ndmin=2, comments=None)
     except ValueError as error:
@@ -94,6 +112,12 @@ def _is_torn(last_row: str, text: str, cells: int) -> bool:
 
 
 def _binary_rows(data: bytes, config: Config, path: Path) -> Floats:
+    rows = _binary_samples(data, config)
+    with np.errstate(invalid="ignore"):  # a signalling NaN
+        return np.column_stack([rows["number"], rows["stamp"], rows["values"].astype(float)])
+
+
+def _binary_samples(data: bytes, config: Config) -> np.ndarray:
     layout = np.dtype(
         [
             ("number", "<u4"),
@@ -103,9 +127,7 @@ def _binary_rows(data: bytes, config: Config, path: Path) -> Floats:
         ]
     )
     rows_with_content = -(-len(data.rstrip(b"\x1a\x00")) // layout.itemsize)
-    rows = np.frombuffer(data, layout, min(rows_with_content, len(data) // layout.itemsize))
-    with np.errstate(invalid="ignore"):  # a signalling NaN
-        return np.column_stack([rows["number"], rows["stamp"], rows["values"].astype(float)])
+    return np.frombuffer(data, layout, min(rows_with_content, len(data) // layout.itemsize))
 
 
 def _is_missing(raw: Floats, highest: float, config: Config) -> Bools:

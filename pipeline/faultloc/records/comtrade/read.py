@@ -58,7 +58,11 @@ def read_records(path: Path) -> list[Record]:
         raise InputError(f"{path}: not a record; give one of {listing([*_READERS, *_ARCHIVES])}")
     parts = {suffix: read_bytes(path)}
     for other in _BESIDE_CFG if suffix == ".cfg" else ():
-        if (beside := find_file(path.with_suffix(other))).is_file():
+        spellings = [path.with_suffix(other), path.with_suffix(other.upper())]
+        beside = next((each for each in spellings if each.is_file()), None)
+        if beside is None and other == ".dat":  # a search lists the folder, which may be vast
+            beside = find_file(spellings[0])
+        if beside and beside.is_file():
             parts[other] = read_bytes(beside)
     return [_READERS[suffix](parts, path)]
 

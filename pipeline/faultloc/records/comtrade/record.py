@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -10,7 +11,8 @@ from faultloc.core.arrays import Bools, Floats
 from faultloc.core.errors import InputError, listing
 from faultloc.files.text import unicode_text
 from faultloc.records.comtrade.config import Analog, read_config
-from faultloc.records.comtrade.data import read_samples
+from faultloc.records.comtrade.data import read_samples, read_statuses
+from faultloc.records.comtrade.stamps import UNDATED_WORDS
 from faultloc.records.phase_sets import phase_sets
 from faultloc.records.record import Channel, Record
 from faultloc.records.units import channel_unit
@@ -46,6 +48,8 @@ def comtrade_record(parts: dict[str, bytes], path: Path) -> Record:
     config = read_config(unicode_text(parts[".cfg"], path), path)
     samples = read_samples(parts[".dat"], config, path)
     notes = list(samples.notes)
+    if not config.start.is_dated:
+        notes.append(UNDATED_WORDS)
     missing = np.isnan(samples.raw)
     measured_hz = nominal_frequency_hz(samples.time_s, list(samples.raw))
     frequency_hz = config.frequency_hz
@@ -63,12 +67,14 @@ def comtrade_record(parts: dict[str, bytes], path: Path) -> Record:
     record = Record(
         path=path,
         station=config.station,
+        device=config.device,
         revision=config.revision,
         data_format=config.data_format,
         frequency_hz=frequency_hz,
         is_frequency_measured=measured_hz is not None,
         rates_hz=samples.rates_hz,
         start=config.start.moment,
+        is_dated=config.start.is_dated,
         start_extra_ns=config.start.extra_ns,
         trigger_s=config.trigger.seconds_after(config.start),
         utc_offset=config.utc_offset,
@@ -79,6 +85,7 @@ def comtrade_record(parts: dict[str, bytes], path: Path) -> Record:
             for analog, raw in zip(config.analogs, samples.raw, strict=True)
         ),
         status_channels=config.status_count,
+        read_statuses=partial(read_statuses, parts[".dat"], config, path),
         notes=(),
         header="\n".join(_free_text(parts[s], path) for s in (".hdr", ".inf") if s in parts),
     )

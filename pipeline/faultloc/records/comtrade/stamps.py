@@ -1,6 +1,7 @@
 """A COMTRADE record's two time stamps and its time zone, as recorders really write them."""
 
 import re
+from contextlib import suppress
 from dataclasses import dataclass
 from datetime import datetime, timedelta
 
@@ -14,6 +15,9 @@ _STAMP = re.compile(
 )
 _FIRST_YEAR = 1970  # of the century that two digits stand for
 
+NO_DATE = datetime(_FIRST_YEAR, 1, 1)
+UNDATED_WORDS = "its date or time is impossible, so its clock is not relied on"
+
 
 @dataclass(frozen=True)
 class Stamp:
@@ -22,27 +26,34 @@ class Stamp:
     moment: datetime
     extra_ns: int
     digits: int
+    is_dated: bool = True
 
     def seconds_after(self, other: "Stamp") -> float:
-        return (self.moment - other.moment).total_seconds() + 1e-9 * (
-            self.extra_ns - other.extra_ns
-        )
+        apart = self.moment - other.moment
+        if self.is_dated != other.is_dated:
+            apart %= timedelta(days=1)
+        return apart.total_seconds() + 1e-9 * (self.extra_ns - other.extra_ns)
 
 
 def read_stamp(text: str, month_first: bool) -> Stamp:
-    """Day and month change places if the date is impossible otherwise. Raises ValueError."""
+    """Day and month change places if the date is impossible otherwise.
+
+    If it is impossible either way, the stamp is on `NO_DATE`. Raises ValueError for other text.
+    """
     match = _STAMP.fullmatch(text)
     if not match:
         raise ValueError(f"expected a date and time such as 14/03/2024,10:00:18.581309, not {text}")
     hours, minutes, seconds = (int(match[group]) for group in (4, 5, 6))
     if match[9]:
         hours = hours % 12 + 12 * (match[9].lower() == "pm")
-    if hours > 24 or minutes > 59 or seconds > 60:  # 24:00 and a leap second are times too
-        raise ValueError(f"there is no such time as {text}")
     fraction = (match[7] or match[8] or "").replace(" ", "0")  # some pad it with spaces
     microseconds, extra_ns = divmod(int(fraction.ljust(9, "0")[:9]), 1000)
     clock = timedelta(hours=hours, minutes=minutes, seconds=seconds, microseconds=microseconds)
-    return Stamp(_date(match[1], match[2], match[3], month_first) + clock, extra_ns, len(fraction))
+    if hours <= 24 and minutes <= 59 and seconds <= 60:  # 24:00 and a leap second are times too
+        with suppress(ValueError, OverflowError):
+            moment = _date(match[1], match[2], match[3], month_first) + clock
+            return Stamp(moment, extra_ns, len(fraction))
+    return Stamp(NO_DATE + clock, extra_ns, len(fraction), is_dated=False)
 
 
 def _date(first: str, second: str, third: str, month_first: bool) -> datetime:
