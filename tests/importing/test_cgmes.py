@@ -150,7 +150,7 @@ def test_a_phase_shifter_turns_by_its_step(cim, saved, kind):
     cim.add(f"PhaseTapChanger{kind}", "Shift", TransformerEnd="#T1-end1", step=3, **steps)
     turn = {"Linear": np.exp(1j * np.radians(6)), "Asymmetrical": 1 + 0.12j}
     turn["Symmetrical"] = (1 + 0.06j) / (1 - 0.06j)
-    unshifted = 1.03 * 225 / 220 * 20 / 21 * np.exp(1j * np.radians(150))
+    unshifted = 1.03 * 225 / 220 * 20 / 21
     tap = find_case([saved(cim.documents())]).read().branches[0].tap
     assert tap == pytest.approx(unshifted * turn[kind])
 
@@ -176,7 +176,8 @@ def test_clocks_that_do_not_add_up_are_warned_of(cim, load):
         cim.add("PowerTransformerEnd", f"e{number}", PowerTransformer="#T3", ratedU=kv, x=9, **end)
     network = load(cim)
     assert "do not add up" in network.warnings[0]
-    assert not np.angle(network.branches.tap).any()
+    shifts = dict(zip(network.branches.name, np.angle(network.branches.tap, deg=True), strict=True))
+    assert (shifts["Mill-Works"], shifts["Mill-Plant"]) == pytest.approx((0, 150))
 
 
 def test_a_line_keeps_its_ohms_between_unequal_base_voltages(cim, load, reference):

@@ -2,7 +2,6 @@
 
 import re
 import shutil
-import sys
 
 import numpy as np
 import pytest
@@ -167,7 +166,7 @@ def test_genqec_is_read_with_or_without_its_selector(raw, head):
 )
 def test_a_model_that_is_not_used_is_named(raw, record, warning):
     raw.with_suffix(".dyr").write_text(record)
-    assert re.search(warning, " ".join(drafted(raw).warnings))
+    assert re.search(warning, " ".join(faultloc.load_network(raw).warnings))
 
 
 def test_placeholders_are_not_taken_for_data(raw):
@@ -277,13 +276,13 @@ def test_files_as_people_save_them_read_alike(raw, save):
     ("suffix", "old", "new", "message"),
     [
         (".raw", "50.00, 33", "50.00, 29", "line 1: this is RAW version 29"),
-        (".raw", "0, 50.00", "1, 50.00", "export the whole case"),
+        (".raw", "0, 50.00", "2, 50.00", "export the whole case"),
         (".raw", " 3, 1,'1 '", " 3, 9,'1 '", "line 23: the case has no bus 9"),
         (".raw", "0.016", "O.016", "line 22: field 5 is 'O.016'"),
         (".raw", "0.002,0.016", "0.002,", "line 22: this branch has no reactance"),
         (".dyr", "0.36 0.18", "0.18 0.36", "line 5: GENSAL has x''d = 0.36"),
         (".dyr", "0.1 0.3 /", "0.1", "line 5: this record has no closing slash"),
-        (".seq", "0, 33", "1, 33", "whole sequence data"),
+        (".seq", "0, 33", "2, 33", "sequence data start with 0"),
     ],
 )
 def test_a_wrong_record_is_named(raw, suffix, old, new, message):
@@ -336,9 +335,3 @@ def test_no_output_replaces_a_file_of_the_network(raw, cli, name):
     status, _, errors = cli("simulate", study, "-o", raw.with_name(name))
     assert (status, raw.with_name(name).read_bytes()) == (2, before)
     assert "input" in errors
-
-
-def test_without_the_extra_the_message_says_what_to_install(raw, monkeypatch):
-    monkeypatch.setitem(sys.modules, "powerio", None)
-    with pytest.raises(InputError, match=r"pip install '\.\[psse\]'"):
-        drafted(raw)

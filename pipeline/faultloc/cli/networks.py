@@ -25,14 +25,14 @@ def check_network(
 ) -> None:
     """Warn of what will move a location, then list what was read and what was assumed."""
     from faultloc.importing.load import load_network
-    from faultloc.importing.summary import survey
-    from faultloc.importing.template import write_mending_file
+    from faultloc.importing.summary import summarise
+    from faultloc.importing.template import write_template
     from faultloc.report.network_summary import network_summary
 
     loaded = load_network(network)
     if draft:
-        write_mending_file(draft, loaded, network)
-    summary = survey(loaded, network)
+        write_template(draft, loaded, network)
+    summary = summarise(loaded, network)
     if json:
         common.print_json([summary])
     else:

@@ -94,7 +94,8 @@ class Branches(Rows):
     """Transformers and lumped series elements: an ideal `tap` at the from bus, then a pi.
 
     The zero sequence is a pi of admittances behind the tap's magnitude; 0 means no path.
-    Only a transformer can have a fault.
+    Only a transformer can have a fault. A branch from a bus to itself is a ground source, such as
+    an earthing transformer or a grounded shunt: nothing flows in it but through `y0_from_pu`.
     """
 
     name: Texts
@@ -107,6 +108,10 @@ class Branches(Rows):
     y0_from_pu: Complexes
     y0_to_pu: Complexes
     is_transformer: Bools
+
+    @property
+    def is_ground_source(self) -> Bools:
+        return self.from_bus == self.to_bus
 
 
 @dataclass(frozen=True, eq=False)
@@ -210,7 +215,8 @@ class Network:
     @property
     def checksum(self) -> float:
         """Changes with the impedances that a calibration is relative to, and not with dispatch."""
-        impedances = np.concatenate([self.lines.z_pu, self.lines.z0_pu, self.branches.z_pu])
+        branch_pu = self.branches.z_pu[~self.branches.is_ground_source]
+        impedances = np.concatenate([self.lines.z_pu, self.lines.z0_pu, branch_pu])
         return float(np.sqrt(abs(impedances)).sum())
 
 

@@ -7,19 +7,24 @@ import numpy as np
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
-from faultloc.core.arrays import Bools
+from faultloc.core.arrays import Bools, Ints
 from faultloc.grid.network import Network
 
 
 def energised_buses(network: Network) -> Bools:
     """The buses that have a path to a slack."""
+    island = islands(network)
+    return np.isin(island, island[network.machines.bus[network.machines.slack]])
+
+
+def islands(network: Network) -> Ints:
+    """For each bus, a number that it shares with all the buses to which it has a path."""
     lines = network.lines[network.lines.in_service]
     branches = network.branches
     near = np.concatenate([lines.from_bus, branches.from_bus])
     far = np.concatenate([lines.to_bus, branches.to_bus])
     links = coo_array((np.ones(len(near)), (near, far)), shape=(len(network.buses),) * 2)
-    island = connected_components(links, directed=False)[1]
-    return np.isin(island, island[network.machines.bus[network.machines.slack]])
+    return connected_components(links, directed=False)[1]
 
 
 def open_lines(network: Network, lines: Iterable[int]) -> Network:

@@ -21,6 +21,8 @@ from faultloc.importing.towers import Phases
 
 Share = Annotated[float, Field(ge=0, le=1)]
 Impedance = tuple[NonNegativeFloat, PositiveFloat]  # R and X
+Latitude = Annotated[float, Field(ge=-90, le=90)]
+Longitude = Annotated[float, Field(ge=-180, le=180)]
 
 
 def _two_windings(group: str) -> str:
@@ -45,6 +47,7 @@ class LineData(Schema):
     z0_ohm: Impedance | None = None
     b0_us: NonNegativeFloat | None = None
     phases: Phases | None = None
+    route: Annotated[tuple[tuple[Latitude, Longitude], ...], Field(min_length=2)] | None = None
 
 
 class CouplingData(Schema):
@@ -88,10 +91,23 @@ class LoadData(Schema):
 
 
 class TransformerData(Schema):
-    """The vector group's first winding is at the bus named first."""
+    """The first winding is at the bus named first, and the other bus lags it by `shift_deg`."""
 
-    vector_group: Annotated[str, AfterValidator(_two_windings)]
+    vector_group: Annotated[str, AfterValidator(_two_windings)] | None = None
     z0_z1: PositiveFloat | None = None
+    shift_deg: Annotated[float, Field(ge=-360, le=360)] | None = None
+
+
+class GroundData(Schema):
+    """All the zero-sequence paths from one bus to earth, but for transformers and machines."""
+
+    z0_ohm: tuple[NonNegativeFloat, float]
+
+    @model_validator(mode="after")
+    def _has_impedance(self) -> Self:
+        if not any(self.z0_ohm):
+            raise ValueError("a ground source needs an impedance; give z0_ohm: [R, X]")
+        return self
 
 
 class Description(Schema):
@@ -111,6 +127,7 @@ class Description(Schema):
     inverters: dict[str, InverterData] = {}  # noqa: RUF012
     machines: dict[str, MachineData] = {}  # noqa: RUF012
     transformers: dict[str, TransformerData] = {}  # noqa: RUF012
+    grounds: dict[str, GroundData] = {}  # noqa: RUF012
     calibration: CalibrationKeys | None = None
 
 

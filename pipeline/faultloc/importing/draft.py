@@ -3,10 +3,13 @@
 Impedances are in per unit on 100 MVA. None and NaN mean that the file does not say.
 """
 
+import cmath
+import math
+import re
 from collections import Counter
 from collections.abc import Hashable, Iterable, Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -21,6 +24,9 @@ THROUGH = ("YN", "YN")  # the windings of an element that passes the zero sequen
 SAME_LEVEL = 1.11  # nominal voltages this near are one level: 380 and 420 kV, 220 and 225 kV
 DISTRIBUTED, EQUIVALENT_PI = "distributed", "equivalent_pi"  # what a line's R, X and B are
 STIFF_X_PU = 1e-5  # stands for no reactance at all, which no matrix can hold
+HOUR_DEG = 30.0  # of a vector group's clock
+
+Place = tuple[float, float]  # latitude and longitude
 
 
 @dataclass
@@ -37,6 +43,7 @@ class DraftBus:
     voltage_pu: complex = complex(NAN, 0)
     label: str = ""
     set_point_pu: float = NAN
+    place: Place | None = None
 
 
 @dataclass
@@ -54,6 +61,7 @@ class DraftLine:
     circuit: str = ""
     asymmetry_pu: complex = complex(NAN, 0)
     label: str = ""
+    route: list[Place] = field(default_factory=list)
 
     @property
     def name(self) -> str:
@@ -65,6 +73,9 @@ class DraftBranch:
     """`windings` holds each side's connection: YN, Y, D, ZN or Z.
 
     `neutrals_pu` are the impedances from each star point to earth, each on its own bus's base.
+    `earthing_pu` are further zero-sequence admittances from each end to earth.
+    `clock` is the hours by which the to bus lags, beyond the angle of `tap`.
+    A leg of a star runs from its winding's bus to the star point.
     """
 
     from_bus: int
@@ -77,6 +88,22 @@ class DraftBranch:
     is_transformer: bool = True
     neutrals_pu: tuple[complex, complex] = (0j, 0j)
     circuit: str = ""
+    earthing_pu: tuple[complex, complex] = (0j, 0j)
+    clock: int = 0
+    is_leg: bool = False
+
+    @property
+    def shift_deg(self) -> float:
+        """By how much the to bus lags at no load."""
+        return math.degrees(cmath.phase(self.tap)) + HOUR_DEG * self.clock
+
+
+@dataclass
+class DraftGround:
+    """A zero-sequence admittance from a bus to earth."""
+
+    bus: int
+    y0_pu: complex
 
 
 @dataclass
@@ -136,6 +163,13 @@ class DraftMachine:
     inverter: DraftInverter | None = None
 
 
+class Gap(NamedTuple):
+    """Something that a warning names, and the elements whose data a network file can give."""
+
+    name: str
+    elements: Sequence[object]
+
+
 @dataclass
 class Draft:
     """`joins` are pairs of buses that closed switches make one."""
@@ -149,6 +183,7 @@ class Draft:
     loads: list[DraftLoad] = field(default_factory=list)
     infeeds: list[DraftInverter] = field(default_factory=list)
     shunts: list[DraftShunt] = field(default_factory=list)
+    grounds: list[DraftGround] = field(default_factory=list)
     couplings: list[DraftCoupling] = field(default_factory=list)
     joins: list[tuple[int, int]] = field(default_factory=list)
     bus_aliases: dict[str, int] = field(default_factory=dict)
@@ -157,6 +192,7 @@ class Draft:
     usual_line_model: str = DISTRIBUTED
     assumptions: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
+    open_warnings: list[tuple[str, str, Sequence[Gap], str]] = field(default_factory=list)
 
     def add_bus(self, name: str, vn_kv: float) -> int:
         self.buses.append(DraftBus(name, vn_kv))
@@ -182,6 +218,22 @@ class Draft:
             self.warnings.append(
                 f"{what} ({len(names)}): {consequence_and_fix}. At {listing(names)}."
             )
+
+    def warn_unless_given(
+        self, key: str, what: str, gaps: Sequence[Gap], consequence_and_fix: str
+    ) -> None:
+        """Of those gaps for whose elements no network file will have given this key."""
+        if gaps:
+            self.open_warnings.append((key, what, gaps, consequence_and_fix))
+
+    def warn_unread(self, what: str, names: Sequence[str]) -> None:
+        """Of data that a reader does not know, and so cannot tell to be harmless."""
+        self.warn(
+            f"{what} that are not read", names, "check whether they change a fault's currents"
+        )
+
+    def gap_at(self, bus: int, name: str = "") -> Gap:
+        return Gap(name or self.buses[bus].name, [self.buses[bus]])
 
     def places(self, elements: Iterable[Any]) -> list[str]:
         """The name of each element's bus."""
@@ -225,6 +277,7 @@ class Draft:
             if line.in_service:
                 branch = DraftBranch(line.from_bus, line.to_bus, line.z_pu, line.y_pu)
                 branch.z0_pu = line.z0_pu
+                branch.earthing_pu = ((line.y0_pu or 0j) / 2,) * 2
                 branch.is_transformer = are_transformers
                 branch.windings = None if are_transformers else THROUGH
                 self.branches.append(branch)
@@ -251,6 +304,19 @@ def columns_of(rows: Sequence[Any], **kinds: type) -> dict[str, Any]:
 
 def is_one_level(first_kv: float, second_kv: float) -> bool:
     return max(first_kv, second_kv) <= SAME_LEVEL * min(first_kv, second_kv)
+
+
+def clocks_of(group: str) -> list[int]:
+    """By how many hours each winding lags the first: `YNyn0d5` gives 0, 0, 5.
+
+    PSS/E numbers the first winding too, as in `D1y0y0`. In `dYN1`, the number belongs to the delta,
+    as the capitals mark the high side.
+    """
+    windings = re.findall(r"([YDZA]N?)\s*(\d*)", group, re.IGNORECASE)
+    hours = [int(digits[:2] or 0) for _, digits in windings]
+    if len(windings) == 2 and windings[0][0].islower() and windings[1][0][0].isupper():
+        hours = [sum(hours), 0]
+    return [(each - hours[0]) % 12 for each in hours]
 
 
 def split_vector_group(group: str) -> list[str]:

@@ -15,6 +15,7 @@ BUILT_IN_NAME = re.compile(
     r"|mv_oberrhein|lv_schutterwald|panda_four_load_branch|four_loads_with_branches_out",
     re.IGNORECASE,
 )
+_RAW = (".raw", ".rawx")
 
 
 def _alone(path: Path) -> list[Path]:
@@ -23,7 +24,7 @@ def _alone(path: Path) -> list[Path]:
 
 def _with_psse_companions(raw: Path) -> list[Path]:
     """The .dyr and .seq of the same name, or the only ones beside the folder's only RAW file."""
-    is_only = len(_files_in(raw.parent, ".raw")) == 1
+    is_only = len(_files_in(raw.parent, *_RAW)) == 1
     found = [raw]
     for suffix in (".dyr", ".seq"):
         beside = _files_in(raw.parent, suffix)
@@ -52,7 +53,7 @@ _CGMES = Format("CGMES", (".zip", ".xml"), "cgmes.net", _with_other_profiles, ("
 FORMATS = (
     Format("pandapower", (".json", ".xlsx"), "pandapower.files"),
     Format("MATPOWER", (".m", ".mat"), "matpower.case"),
-    Format("PSS/E", (".raw",), "psse.raw", _with_psse_companions, (".dyr", ".seq")),
+    Format("PSS/E", _RAW, "psse.raw", _with_psse_companions, (".dyr", ".seq")),
     _CGMES,
 )
 
@@ -89,13 +90,13 @@ def find_case(sources: Sequence[Path | str]) -> Case:
 
 
 def holds_case(folder: Path) -> bool:
-    return bool(_files_in(folder, ".raw", ".xml"))
+    return bool(_files_in(folder, *_RAW, ".xml"))
 
 
 def _unfolded(path: Path) -> list[Path]:
     if not path.is_dir():
         return [path]
-    files = _files_in(path, ".raw")
+    files = _files_in(path, *_RAW)
     if len(files) != 1:
         files = _files_in(path, *_CGMES.suffixes)
     if not files:

@@ -30,7 +30,8 @@ def load_network(network: str | Path | Network, out_of_service: Iterable[str] = 
     """Read a network and solve its power flow, with the lines `out_of_service` open.
 
     `network` is a bundled name, a pandapower case such as `case118`, or the path of a pandapower
-    (.json, .xlsx), MATPOWER (.m, .mat), PSS/E (.raw), CGMES (.zip, or a folder) or YAML file.
+    (.json, .xlsx), MATPOWER (.m, .mat), PSS/E (.raw, .rawx), CGMES (.zip, or a folder) or YAML
+    file.
     """
     if not isinstance(network, str | Path | Network):
         raise InputError(

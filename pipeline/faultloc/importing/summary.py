@@ -5,15 +5,16 @@ from typing import Any
 import numpy as np
 
 from faultloc.grid.network import Network
-from faultloc.importing.template import mending_yaml
+from faultloc.importing.template import template_yaml
 
 
-def survey(network: Network, case: str) -> dict[str, Any]:
+def summarise(network: Network, case: str) -> dict[str, Any]:
     """`case` is the network as the user named it."""
     buses = network.buses
     lines = network.lines
     base_ohm = buses.base_ohm[lines.from_bus]
     vm_pu = abs(buses.voltage_pu[buses.voltage_pu != 0])
+    ground_sources = int(network.branches.is_ground_source.sum())
     columns = {
         "name": lines.name,
         "label": np.array([network.line_labels.get(name, "") for name in lines.name]),
@@ -32,11 +33,12 @@ def survey(network: Network, case: str) -> dict[str, Any]:
         "counts": {
             "buses": len(buses),
             "lines": len(lines),
-            "transformers_and_series_elements": len(network.branches),
+            "transformers_and_series_elements": len(network.branches) - ground_sources,
             "machines": len(network.machines),
             "loads": len(network.loads),
             "static_generators": len(network.infeeds),
             "shunts": len(network.shunts),
+            "ground_sources": ground_sources,
         },
         "voltage_levels_kv": np.unique(buses.vn_kv)[::-1].tolist(),
         "load_mw": float(network.loads.s_mva.real.sum()),
@@ -50,5 +52,5 @@ def survey(network: Network, case: str) -> dict[str, Any]:
         "bus_labels": network.bus_labels,
         "assumptions": list(network.assumptions),
         "warnings": list(network.warnings),
-        "draft_yaml": mending_yaml(network, case),
+        "draft_yaml": template_yaml(network, case),
     }

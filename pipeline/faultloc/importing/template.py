@@ -1,4 +1,4 @@
-"""The draft of a network YAML file that asks for the data whose lack will move a location."""
+"""A network YAML file that asks for the data whose lack will move a location."""
 
 import json
 import os
@@ -9,15 +9,18 @@ import numpy as np
 from faultloc.core.errors import InputError
 from faultloc.files.atomic import write_text
 from faultloc.grid.network import BASE_MVA, Network
-from faultloc.importing.build.lengths import LACKS_UNIT, doubtful_lengths
+from faultloc.importing.build.lengths import LACKS_UNIT, implausible_lengths
 from faultloc.importing.build.repair import LACKS_VOLTAGE
 
 
-def mending_yaml(network: Network, case: str) -> str:
+def template_yaml(network: Network, case: str) -> str:
     """Empty if nothing is lacking. As written it changes nothing, since its values are blank."""
     warnings = " ".join(network.warnings)
-    wide = ["vn_kv:  # for the buses that have none"] * (LACKS_VOLTAGE in warnings)
-    wide += ["length_unit:  # km, mi, m or ft"] * (LACKS_UNIT in warnings)
+    wide = []
+    if LACKS_VOLTAGE in warnings:
+        wide.append("vn_kv:  # for the buses that have none")
+    if LACKS_UNIT in warnings:
+        wide.append("length_unit:  # km, mi, m or ft")
     if np.isnan(network.lines.length_km[network.live_lines]).any():
         wide.append(
             "reactance_ohm_per_km:  # gives a length to lines with none; 0.3 to 0.5 is usual"
@@ -33,7 +36,7 @@ def mending_yaml(network: Network, case: str) -> str:
     return "\n".join(head + body) + "\n" if body else ""
 
 
-def write_mending_file(path: Path, network: Network, case: str) -> None:
+def write_template(path: Path, network: Network, case: str) -> None:
     if path.exists():
         raise InputError(f"{path}: exists already, and may hold your data; choose another name")
     if Path(case).exists():
@@ -41,7 +44,7 @@ def write_mending_file(path: Path, network: Network, case: str) -> None:
         folder = path.resolve().parent
         on_one_drive = source.drive == folder.drive
         case = Path(os.path.relpath(source, folder) if on_one_drive else source).as_posix()
-    write_text(path, mending_yaml(network, case) or f"case: {_quoted(case)}\n")
+    write_text(path, template_yaml(network, case) or f"case: {_quoted(case)}\n")
 
 
 def _machines(network: Network) -> list[str]:
@@ -60,7 +63,7 @@ def _machines(network: Network) -> list[str]:
 def _lines(network: Network) -> list[str]:
     lines = network.lines[network.live_lines]
     x_ohm = lines.z_pu.imag * network.buses.base_ohm[lines.from_bus]
-    is_zero, is_odd = doubtful_lengths(lines.length_km, x_ohm)
+    is_zero, is_odd = implausible_lengths(lines.length_km, x_ohm)
     return [
         f"{_quoted(lines.name[i])}: {{length_km: null}}  # now {lines.length_km[i]:.3g} km, "
         f"with X = {x_ohm[i]:.3g} ohm{_label(network.line_labels, lines.name[i])}"

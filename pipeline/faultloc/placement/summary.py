@@ -3,7 +3,7 @@
 import numpy as np
 
 from faultloc.core.errors import listing
-from faultloc.importing.build.lengths import doubtful_lengths
+from faultloc.importing.build.lengths import implausible_lengths
 from faultloc.placement.assumptions import Condition, Premises
 from faultloc.placement.requirement import Requirement
 from faultloc.placement.results import LineResult, Summary
@@ -38,7 +38,7 @@ def _warnings(premises: Premises, requirement: Requirement) -> list[str]:
     found = []
     if requirement.within_km is not None or premises.weights.by == "length":
         x_ohm = lines.z_pu.imag * network.buses.base_ohm[lines.from_bus]
-        is_zero, is_odd = doubtful_lengths(lines.length_km, x_ohm)
+        is_zero, is_odd = implausible_lengths(lines.length_km, x_ohm)
         if is_zero.any():
             found.append(
                 f"{is_zero.sum()} of {len(lines)} lines come out 0 km long, so a requirement or a "

@@ -23,14 +23,16 @@ def _draft(rows: list[str]) -> str:
     shown = rows[:_MOST_DRAFT_LINES]
     if len(rows) > len(shown):
         shown.append(f"# ... and {len(rows) - len(shown)} more")
-    return "\n".join(["# A network file that mends this; --draft FILE.yaml writes it.", *shown])
+    return "\n".join(
+        ["# A network file that asks for these data; --draft FILE.yaml writes it.", *shown]
+    )
 
 
 def _lines(lines: list[Json]) -> TextTable:
     own_names = [_own_name(line) for line in lines]
     texts = ["line", "in the file", "state"] if any(own_names) else ["line", "state"]
     rows = [
-        [line["name"], *[own_name] * ("in the file" in texts), "" if line["live"] else "out"]
+        [line["name"], *([own_name] if any(own_names) else []), "" if line["live"] else "out"]
         + [f"{line['vn_kv']:g}", number(line["length_km"], 1)]
         + [number(line[key], 2) for key in ("r_ohm", "x_ohm", "b_us")]
         for line, own_name in zip(lines, own_names, strict=True)

@@ -29,6 +29,7 @@ def complete(draft: Draft, name: str) -> Network:
     draft.note("Lines with X <= 0", [line.name for line in capacitors], "lumped, never faulted")
     draft.make_lumped(capacitors, are_transformers=False)
     _check(draft)
+    draft.grounds = [ground for ground in draft.grounds if ground.y0_pu]
     if draft.frequency_hz is None:
         draft.assumptions.append(f"The frequency is {DEFAULT_FREQUENCY_HZ:g} Hz.")
     buses = columns_of(draft.buses, name=str, vn_kv=float, map_x=float, map_y=float)
@@ -39,7 +40,7 @@ def complete(draft: Draft, name: str) -> Network:
         "buses": Buses(**buses, voltage_pu=np.where(abs(stored_pu) > 0, stored_pu, 1)),
         "lines": _lines(draft),
         "couplings": _couplings(draft),
-        "branches": _branches(draft),
+        "branches": Branches.join([_branches(draft), _ground_sources(draft)]),
         "machines": complete_machines(draft),
         "loads": Loads(**columns_of(loads, bus=int, s_mva=complex, motor_share=float)),
         "infeeds": complete_inverters(draft),
@@ -47,7 +48,8 @@ def complete(draft: Draft, name: str) -> Network:
     }
     warn_of_lengths(draft)
     draft.assumptions.append(
-        "Loads are constant impedances during a fault. Loads and shunts are not grounded."
+        "Loads are constant impedances during a fault. Loads and shunts are not grounded"
+        + (", but for the ground sources given." if draft.grounds else ".")
     )
     return Network(
         name,
@@ -55,6 +57,8 @@ def complete(draft: Draft, name: str) -> Network:
         bus_aliases=draft.bus_aliases,
         bus_labels=draft.bus_labels(),
         line_labels={line.name: line.label for line in draft.lines if line.label},
+        bus_places={bus.name: list(bus.place) for bus in draft.buses if bus.place},
+        line_routes={v.name: [list(place) for place in v.route] for v in draft.lines if v.route},
         assumptions=tuple(draft.assumptions),
         warnings=tuple(draft.warnings),
         **tables,
@@ -131,6 +135,12 @@ def _lines(draft: Draft) -> Lines:
 def _couplings(draft: Draft) -> Couplings:
     index = {id(line): i for i, line in enumerate(draft.lines)}
     kept = [v for v in draft.couplings if id(v.first) in index and id(v.second) in index]
+    lost = [v for v in draft.couplings if id(v.first) not in index or id(v.second) not in index]
+    draft.warn(
+        "Couplings with a lumped element",
+        [f"{coupling.first.name} with {coupling.second.name}" for coupling in lost],
+        "left out, which changes the currents of ground faults; give them under `couplings`",
+    )
     return Couplings(
         np.array([index[id(coupling.first)] for coupling in kept], int),
         np.array([index[id(coupling.second)] for coupling in kept], int),
@@ -157,6 +167,27 @@ def _branches(draft: Draft) -> Branches:
     )
 
 
+def _ground_sources(draft: Draft) -> Branches:
+    """One for each bus that has any, as a branch from that bus to itself."""
+    y0_pu = np.zeros(len(draft.buses), complex)
+    for ground in draft.grounds:
+        y0_pu[ground.bus] += ground.y0_pu
+    buses = np.flatnonzero(y0_pu)
+    none = np.zeros(len(buses), complex)
+    return Branches(
+        name=np.array([f"ground at {draft.buses[bus].name}" for bus in buses], str),
+        from_bus=buses,
+        to_bus=buses,
+        z_pu=none + 1j,  # any value serves, as no voltage lies across it
+        y_pu=none,
+        tap=none + 1,
+        y0_series_pu=none,
+        y0_from_pu=y0_pu[buses],
+        y0_to_pu=none,
+        is_transformer=np.zeros(len(buses), bool),
+    )
+
+
 def _guess_vector_groups(draft: Draft) -> None:
     links: list[Any] = [*draft.lines, *draft.branches]
     connections = Counter(end for link in links for end in (link.from_bus, link.to_bus))
@@ -177,8 +208,7 @@ def _zero_sequence_pi(branch: DraftBranch) -> tuple[complex, complex, complex]:
     near, far = branch.windings or ("YN", "YN")
     near_z = 3 * branch.neutrals_pu[0] / abs(branch.tap) ** 2
     far_z = 3 * branch.neutrals_pu[1]
-    return (
-        (near == far == "YN") / (z0 + near_z + far_z),
-        ((near, far) == ("YN", "D") or near == "ZN") / (z0 + near_z),
-        ((near, far) == ("D", "YN") or far == "ZN") / (z0 + far_z),
-    )
+    series = 1 / (z0 + near_z + far_z) if near == far == "YN" else 0j
+    at_near = 1 / (z0 + near_z) if (near, far) == ("YN", "D") or near == "ZN" else 0j
+    at_far = 1 / (z0 + far_z) if (near, far) == ("D", "YN") or far == "ZN" else 0j
+    return series, at_near + branch.earthing_pu[0], at_far + branch.earthing_pu[1]

@@ -55,7 +55,7 @@ def _implied_unit(draft: Draft, lines: list[DraftLine]) -> str | None:
     return next(fitting, None)
 
 
-def doubtful_lengths(length_km: Floats, x_ohm: Floats) -> tuple[Bools, Bools]:
+def implausible_lengths(length_km: Floats, x_ohm: Floats) -> tuple[Bools, Bools]:
     """The lines that are 0 km long, and the others whose reactance does not fit their length."""
     least, most = _PLAUSIBLE_OHM_PER_KM
     is_zero = length_km < _SHOWN_AS_ZERO_KM
@@ -66,7 +66,7 @@ def warn_of_lengths(draft: Draft) -> None:
     lines = [line for line in draft.lines if line.in_service]
     names = np.array([line.name for line in lines])
     length_km = np.array([line.length_km for line in lines])
-    is_zero, is_odd = doubtful_lengths(length_km, np.array([_x_ohm(draft, v) for v in lines]))
+    is_zero, is_odd = implausible_lengths(length_km, np.array([_x_ohm(draft, v) for v in lines]))
     draft.warn(
         "Lines that come out 0 km long",
         names[is_zero].tolist(),

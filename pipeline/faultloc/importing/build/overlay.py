@@ -1,35 +1,43 @@
 """Lay the data of network YAML files over the draft of their case."""
 
 import cmath
+import math
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, TypeVar
 
 from faultloc.core.errors import raise_all, suggest
 from faultloc.files.text import fold
 from faultloc.grid.network import BASE_MVA
+from faultloc.importing.build.clocks import turn_by_clocks
+from faultloc.importing.build.geography import orient_routes, place_line_ends
 from faultloc.importing.build.lengths import settle_unit
 from faultloc.importing.build.line_model import settle_line_model
-from faultloc.importing.build.repair import mend_voltage_levels
+from faultloc.importing.build.repair import repair_voltage_levels
 from faultloc.importing.description import (
     InverterData,
     LineData,
     MachineData,
     NetworkFile,
+    TransformerData,
     ZeroSequence,
 )
 from faultloc.importing.draft import (
     DEFAULT_FREQUENCY_HZ,
+    HOUR_DEG,
     Draft,
     DraftBranch,
     DraftCoupling,
+    DraftGround,
     DraftInverter,
     DraftLine,
     DraftMachine,
+    clocks_of,
     split_vector_group,
 )
 from faultloc.importing.towers import Phases, asymmetry_ohm
 
 DEFAULT_ZERO_SEQUENCE = ZeroSequence(r0_r1=3.0, x0_x1=3.0, b0_b1=0.6)
+_NETWORK_WIDE = ("zero_sequence", "motor_share")  # which fill every gap of their kind
 
 Element = TypeVar("Element")
 
@@ -49,12 +57,16 @@ def apply_files(draft: Draft, files: Sequence[NetworkFile], line_model: str | No
     draft.frequency_hz = outermost("frequency_hz") or draft.frequency_hz
     for bus in draft.buses:
         bus.vn_kv = bus.vn_kv if bus.vn_kv > 0 else outermost("vn_kv") or 0.0
-    mend_voltage_levels(draft)
+    repair_voltage_levels(draft)
     settle_unit(draft, outermost("length_unit"))
     phases = dict.fromkeys(map(id, draft.lines), outermost("phases"))
     for layer in layers:
         layer.lump_lines()
+    for layer in layers:
+        layer.set_transformers()
+    turn_by_clocks(draft)
     settle_line_model(draft, outermost("line_model") or line_model)
+    orient_routes(draft)
     for layer in layers:
         layer.set_lines(phases)
     _fill_lines(draft, outermost("zero_sequence"), outermost("reactance_ohm_per_km"), phases)
@@ -65,8 +77,20 @@ def apply_files(draft: Draft, files: Sequence[NetworkFile], line_model: str | No
         layer.set_couplings()
         layer.set_loads()
         layer.set_sources()
-        layer.set_transformers()
+        layer.set_grounds()
+    place_line_ends(draft)
+    _warn_of_gaps_left(draft, layers)
     raise_all([problem for layer in layers for problem in layer.problems])
+
+
+def _warn_of_gaps_left(draft: Draft, layers: "list[_Layer]") -> None:
+    supplied = {each for layer in layers for each in layer.supplied}
+    for key, what, gaps, consequence_and_fix in draft.open_warnings:
+        if any(getattr(layer.given, key) is not None for layer in layers if key in _NETWORK_WIDE):
+            continue
+        left = [gap.name for gap in gaps if not any((key, id(v)) in supplied for v in gap.elements)]
+        draft.warn(what, list(dict.fromkeys(left)), consequence_and_fix)
+    draft.open_warnings = []
 
 
 def _scale_zero_sequence(line: DraftLine, ratios: ZeroSequence) -> None:
@@ -87,6 +111,7 @@ class _Layer:
         self.given = file.given
         self.problems: list[str] = []
         self.lines = draft.lines_by_name()
+        self.supplied: set[tuple[str, int]] = set()  # each key given, with its element's id
 
     def lump_lines(self) -> None:
         names = enumerate(self.given.not_lines)
@@ -96,7 +121,11 @@ class _Layer:
         self.draft.make_lumped(lumped, are_transformers=True)
 
     def set_lines(self, phases: dict[int, Phases | None]) -> None:
-        for (line, _), data in self._entries("lines", self.lines, "line"):
+        for (line, is_reversed), data in self._entries("lines", self.lines, "line"):
+            if data.z0_ohm or data.zero_sequence:
+                self.supplied.add(("zero_sequence", id(line)))
+            if data.route:
+                line.route = list(data.route[::-1] if is_reversed else data.route)
             _set_line(line, data, self.draft.base_ohm(line.from_bus))
             phases[id(line)] = data.phases or phases[id(line)]
 
@@ -130,6 +159,7 @@ class _Layer:
         for loads, data in self._entries("loads", at_bus, "load at bus"):
             for load in loads:
                 load.motor_share = data.motor_share
+                self.supplied.add(("motor_share", id(self.draft.buses[load.bus])))
 
     def set_sources(self) -> None:
         draft = self.draft
@@ -137,18 +167,35 @@ class _Layer:
         for machines, data in self._entries("machines", at_bus, "machine at bus"):
             # Inverters beside machines stay. Alone, they turn into machines given a reactance.
             _set_machines([unit for unit in machines if not unit.inverter] or machines, data)
+            if data.xdss_pu:
+                self.supplied |= {("machines", id(machine)) for machine in machines}
         units = draft.by_bus_name([*draft.machines, *draft.infeeds])
         for plant, data in self._entries("inverters", units, "generator at bus"):
             _set_inverters(plant, data)
+            self.supplied |= {("machines", id(unit)) for unit in plant}
 
     def set_transformers(self) -> None:
         between = _branches_by_name(self.draft)
+        unturned = []
         for branches, data in self._entries("transformers", between, "transformer"):
-            first, second = split_vector_group(data.vector_group)
             for branch, is_reversed in branches:
-                branch.windings = (second, first) if is_reversed else (first, second)
-                if data.z0_z1:
-                    branch.z0_pu = branch.z_pu * data.z0_z1
+                _set_transformer(branch, data, is_reversed)
+                self.supplied |= {(key, id(branch)) for key in data.model_dump(exclude_none=True)}
+                if _has_another_clock(branch, data, is_reversed):
+                    unturned.append(self.draft.branch_name(branch))
+        self.draft.warn(
+            "Transformers whose `vector_group` has another clock number than the case",
+            unturned,
+            "the phase shift stays the case's; give `shift_deg`",
+        )
+
+    def set_grounds(self) -> None:
+        draft = self.draft
+        at_bus = draft.by_bus_name([DraftGround(bus, 0j) for bus in range(len(draft.buses))])
+        for [ground], data in self._entries("grounds", at_bus, "bus"):
+            ground.y0_pu = draft.base_ohm(ground.bus) / complex(*data.z0_ohm)
+            draft.grounds = [*(v for v in draft.grounds if v.bus != ground.bus), ground]
+            self.supplied.add(("grounds", id(draft.buses[ground.bus])))
 
     def _entries(
         self, section: str, known: Mapping[str, Element], what: str
@@ -236,6 +283,32 @@ def _set_inverters(units: list[DraftMachine | DraftInverter], data: InverterData
         for key in ("gain", "negative_gain", "limit_pu"):
             if getattr(data, key) is not None:
                 setattr(plant, key, getattr(data, key))
+
+
+def _set_transformer(branch: DraftBranch, data: TransformerData, is_reversed: bool) -> None:
+    if data.vector_group:
+        first, second = split_vector_group(data.vector_group)
+        branch.windings = (second, first) if is_reversed else (first, second)
+        branch.earthing_pu = (0j, 0j)
+    if data.z0_z1:
+        branch.z0_pu = branch.z_pu * data.z0_z1
+    if data.shift_deg is not None:
+        shift_deg = -data.shift_deg if is_reversed else data.shift_deg
+        hours = (shift_deg - math.degrees(cmath.phase(branch.tap))) / HOUR_DEG
+        # Whole hours are a vector group's, which moves no power. Any other angle is a shifter's.
+        if math.isclose(hours, round(hours), abs_tol=1e-6):
+            branch.clock = round(hours)
+        else:
+            branch.clock = 0
+            branch.tap = cmath.rect(abs(branch.tap), math.radians(shift_deg))
+
+
+def _has_another_clock(branch: DraftBranch, data: TransformerData, is_reversed: bool) -> bool:
+    if data.shift_deg is not None or not (data.vector_group or "")[-1:].isdigit():
+        return False
+    clock = clocks_of(data.vector_group or "")[-1]
+    hours = round(branch.shift_deg / HOUR_DEG)
+    return bool((hours + clock if is_reversed else hours - clock) % 12)
 
 
 def _branches_by_name(draft: Draft) -> dict[str, list[tuple[DraftBranch, bool]]]:

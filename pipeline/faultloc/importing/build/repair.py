@@ -7,22 +7,29 @@ from typing import Any
 from scipy.cluster.hierarchy import DisjointSet
 
 from faultloc.core.errors import raise_all
-from faultloc.importing.draft import Draft, DraftMachine, is_one_level
+from faultloc.grid.network import BASE_MVA
+from faultloc.importing.draft import Draft, DraftGround, DraftMachine, DraftShunt, is_one_level
 
 LACKS_VOLTAGE = "Buses with no nominal voltage"
 _ASSUMED_KV = 100.0
 _SET_POINTS_AGREE_PU = 0.02
 
 
-def mend_topology(draft: Draft) -> None:
+def repair_topology(draft: Draft) -> None:
     """Join the buses that no impedance parts, and drop the broken data of lines that are out."""
     draft.lines = [v for v in draft.lines if v.in_service or cmath.isfinite(v.z_pu + v.y_pu)]
-    ties = [line for line in draft.lines if line.in_service and line.z_pu == line.y_pu == 0]
+    ties = [line for line in draft.lines if line.in_service and line.z_pu == 0]
     draft.note("Lines with no impedance", [line.name for line in ties], "closed switches")
+    for tie in ties:
+        draft.shunts.append(DraftShunt(tie.from_bus, BASE_MVA * tie.y_pu.conjugate()))
+        draft.grounds.append(DraftGround(tie.from_bus, tie.y0_pu or 0j))
     gone = {id(line) for line in ties}
     draft.lines = [line for line in draft.lines if id(line) not in gone]
     draft.joins += [(line.from_bus, line.to_bus) for line in ties]
-    draft.joins += [(v.from_bus, v.to_bus) for v in draft.branches if v.z_pu == 0 and v.tap == 1]
+    for branch in draft.branches:
+        if branch.z_pu == 0 and branch.tap == 1 and not branch.clock:
+            draft.joins.append((branch.from_bus, branch.to_bus))
+            draft.shunts.append(DraftShunt(branch.from_bus, BASE_MVA * branch.y_pu.conjugate()))
     if draft.joins:
         _join_buses(draft)
     draft.number_circuits()
@@ -31,7 +38,11 @@ def mend_topology(draft: Draft) -> None:
         line.in_service = False
     names = [line.name for line in loops]
     names += [draft.branch_name(v) for v in draft.branches if v.from_bus == v.to_bus and v.z_pu]
-    draft.note("Lines and branches that start and end at one bus", names, "left out")
+    draft.warn(
+        "Lines and branches that start and end at one bus",
+        names,
+        "closed switches bypass them, so they are left out; check those switches",
+    )
     draft.branches = [branch for branch in draft.branches if branch.from_bus != branch.to_bus]
 
 
@@ -57,6 +68,8 @@ def _join_buses(draft: Draft) -> None:
     for old, bus in enumerate(buses):
         if groups[old] in first:
             draft.bus_aliases[bus.name] = old
+            kept = draft.buses[first[groups[old]]]
+            kept.place = kept.place or bus.place
         else:
             first[groups[old]] = len(draft.buses)
             draft.buses.append(bus)
@@ -67,12 +80,13 @@ def _join_buses(draft: Draft) -> None:
         link.from_bus = new[link.from_bus]
         link.to_bus = new[link.to_bus]
     units: list[Any] = [*draft.machines, *draft.loads, *draft.infeeds, *draft.shunts]
+    units += draft.grounds
     for unit in units + [machine.inverter for machine in draft.machines if machine.inverter]:
         unit.bus = new[unit.bus]
     draft.joins = []
 
 
-def mend_voltage_levels(draft: Draft) -> None:
+def repair_voltage_levels(draft: Draft) -> None:
     """A bus with no nominal voltage takes that of the buses to which lines join it."""
     buses = draft.buses
     missing = [i for i, bus in enumerate(buses) if not 0 < bus.vn_kv < math.inf]
@@ -101,7 +115,7 @@ def mend_voltage_levels(draft: Draft) -> None:
     )
 
 
-def mend_sources(draft: Draft) -> None:
+def repair_sources(draft: Draft) -> None:
     for machine in draft.machines:
         if machine.x_pu is not None and not machine.x_pu > 0:  # 0 is a converter's "missing"
             machine.x_pu = None

@@ -12,29 +12,30 @@ from faultloc.core.errors import InputError, listing
 from faultloc.grid.network import Network
 from faultloc.grid.power_flow import NoPowerFlow, solve
 from faultloc.importing.build.complete import complete
+from faultloc.importing.build.dispatch import at_less_load, with_distributed_slack
 from faultloc.importing.build.overlay import apply_files
-from faultloc.importing.build.repair import mend_sources, mend_topology
+from faultloc.importing.build.repair import islands_of, repair_sources, repair_topology
 from faultloc.importing.build.slack import hand_over_slack
 from faultloc.importing.build.stored_flow import (
     at_stored_voltages,
+    distance_to_stored,
     filled_in,
-    gap_to_stored,
     is_solution,
+    where_unbalanced,
 )
 from faultloc.importing.description import NetworkFile
 from faultloc.importing.draft import Draft
-
-_LESSER_LOAD_LEVELS = (0.99, 0.95, 0.9)  # a case that needs less is wrong, and not merely stressed
 
 
 def build(
     name: str, draft: Draft, files: Sequence[NetworkFile], line_model: str | None = None
 ) -> Network:
-    mend_topology(draft)
+    repair_topology(draft)
     apply_files(draft, files, line_model)
-    mend_sources(draft)
+    repair_sources(draft)
     if any(machine.slack and machine.inverter for machine in draft.machines):
         hand_over_slack(draft, name)
+    _warn_of_dead_lines(draft)
     network = complete(draft, name)
     stored_pu = np.array([bus.voltage_pu for bus in draft.buses], complex)
     if is_solution(stored_pu):
@@ -44,36 +45,38 @@ def build(
     try:
         solved = solve_noting_dead_buses(network)
     except NoPowerFlow:
-        if fallback := at_stored_voltages(network, stored_pu) or _at_less_load(network):
+        fallback = (
+            at_stored_voltages(network, stored_pu, where_unbalanced(draft))
+            or with_distributed_slack(network)
+            or at_less_load(network)
+        )
+        if fallback:
             return _noting_dead_buses(network, fallback)
         raise
-    gap = gap_to_stored(solved, stored_pu)
+    distance = distance_to_stored(solved, stored_pu)
     set_points_pu = np.array([bus.set_point_pu for bus in draft.buses])
-    if gap and not gap.is_small and np.isfinite(set_points_pu).any():  # the solution is stale
+    if (
+        distance and not distance.is_small and np.isfinite(set_points_pu).any()
+    ):  # the solution is stale
         with contextlib.suppress(NoPowerFlow):
             solved = solve(_with_set_points(solved, set_points_pu))
-            gap = gap_to_stored(solved, stored_pu)
-    return gap.noted_in(solved) if gap else solved
+            distance = distance_to_stored(solved, stored_pu)
+    if distance is None:
+        return solved
+    if distance.is_small:
+        return replace(solved, assumptions=(*solved.assumptions, str(distance)))
+    return replace(solved, warnings=(*solved.warnings, f"{distance} {where_unbalanced(draft)}"))
 
 
-def _at_less_load(network: Network) -> Network | None:
-    """For a case just beyond voltage collapse, which stores no solution."""
-    machines = network.machines
-    for level in _LESSER_LOAD_LEVELS:
-        warning = (
-            "The power flow does not converge, and the file stores no solution, so loads and "
-            f"generation are taken at {level:.0%}; check the case."
-        )
-        lighter = replace(
-            network,
-            loads=replace(network.loads, s_mva=level * network.loads.s_mva),
-            infeeds=replace(network.infeeds, s_mva=level * network.infeeds.s_mva),
-            machines=replace(machines, p_mw=level * machines.p_mw),
-            warnings=(warning, *network.warnings),
-        )
-        with contextlib.suppress(NoPowerFlow):
-            return solve(lighter)
-    return None
+def _warn_of_dead_lines(draft: Draft) -> None:
+    islands = islands_of(draft)
+    live = {islands[machine.bus] for machine in draft.machines if machine.slack}
+    draft.warn(
+        "Lines in service that no slack reaches",
+        [v.name for v in draft.lines if v.in_service and islands[v.from_bus] not in live],
+        "they are dead, and no fault is sought on them; check the switches, or give their island "
+        "a slack",
+    )
 
 
 def _with_set_points(network: Network, set_points_pu: Floats) -> Network:

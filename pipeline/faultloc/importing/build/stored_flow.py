@@ -9,6 +9,7 @@ from scipy.sparse import csr_array, eye_array
 from scipy.sparse.linalg import spsolve
 
 from faultloc.core.arrays import Bools, Complexes
+from faultloc.core.errors import listing
 from faultloc.grid.long_line import exact_pi
 from faultloc.grid.network import BASE_MVA, Loads, Network
 from faultloc.grid.topology import energised_buses
@@ -18,6 +19,9 @@ Columns = dict[str, Any]
 
 _AGREES_PU = 0.02
 _AGREES_DEG = 5.0
+_MOST_BUSES_NAMED = 4
+_NAMED_SHARE = 0.2  # of the largest mismatch
+_BALANCES_WITHIN_MVA = 1.0
 _NEGLIGIBLE_MVA = 1e-9
 _LEAST_STORED_PU = 0.4
 _LEAK_PU = 1e-9  # lets an island with no stored voltage come out as 0
@@ -30,7 +34,7 @@ def is_solution(voltage_pu: Complexes) -> bool:
 
 
 @dataclass(frozen=True)
-class Gap:
+class Distance:
     """How far a power flow is from the stored voltages, at the buses where it is farthest."""
 
     most_pu: float
@@ -42,19 +46,48 @@ class Gap:
     def is_small(self) -> bool:
         return self.most_pu <= _AGREES_PU and self.most_deg <= _AGREES_DEG
 
-    def noted_in(self, network: Network) -> Network:
-        note = (
+    def __str__(self) -> str:
+        return (
             "The power flow differs from the file's stored voltages by up to "
             f"{self.most_pu:.4f} pu (bus {self.most_pu_bus}) and "
             f"{self.most_deg:.2f} degrees (bus {self.most_deg_bus})."
         )
-        if self.is_small:
-            return replace(network, assumptions=(*network.assumptions, note))
-        causes = " They may be stale, or rest on reactive limits or on lines as lumped pi sections."
-        return replace(network, warnings=(*network.warnings, note + causes))
 
 
-def gap_to_stored(solved: Network, stored_pu: Complexes) -> Gap | None:
+def where_unbalanced(draft: Draft) -> str:
+    """What keeps the stored voltages from being a solution.
+
+    A difference in angle spreads over the whole network, but the mismatch stays at its cause.
+    """
+    left_mva = np.nan_to_num(mismatch_mva(draft))
+    worst = np.argsort(-abs(left_mva), kind="stable")[:_MOST_BUSES_NAMED].tolist()
+    least_mva = max(_BALANCES_WITHIN_MVA, _NAMED_SHARE * abs(left_mva).max())
+    worst = [bus for bus in worst if abs(left_mva[bus]) >= least_mva]
+    findings = []
+    if worst:
+        powers = [f"{v.real:+.0f} MW, {v.imag:+.0f} Mvar" for v in left_mva[worst]]
+        names = [draft.buses[bus].name for bus in worst]
+        places = ", ".join(f"{name} ({power})" for name, power in zip(names, powers, strict=True))
+        links = [line.name for line in draft.lines if {line.from_bus, line.to_bus} == {*worst[:2]}]
+        links += [
+            draft.branch_name(v) for v in draft.branches if {v.from_bus, v.to_bus} == {*worst[:2]}
+        ]
+        findings.append(
+            f"At the stored voltages, power is left over at {places}. Check "
+            f"{listing(links) or 'what is connected there'}: it may be misread, or have changed "
+            "since the case was solved."
+        )
+    held_elsewhere = {
+        draft.buses[unit.bus].name: None
+        for unit in draft.machines
+        if abs(unit.vm_pu - abs(draft.buses[unit.bus].voltage_pu)) > _AGREES_PU
+    }
+    if held_elsewhere:
+        findings.append(f"The set points at {listing(held_elsewhere)} are not the stored voltages.")
+    return " ".join(findings) or "No bus stands out; compare the slack's power with the case's."
+
+
+def distance_to_stored(solved: Network, stored_pu: Complexes) -> Distance | None:
     ours = solved.buses.voltage_pu
     both = np.flatnonzero((ours != 0) & (abs(stored_pu) > 0))
     if not is_solution(stored_pu[both]):
@@ -63,10 +96,10 @@ def gap_to_stored(solved: Network, stored_pu: Complexes) -> Gap | None:
     turn = ours[both] / stored_pu[both]
     gap_deg = abs(np.angle(turn / turn.mean(), deg=True))  # the reference is a free choice
     names = solved.buses.name[both]
-    return Gap(gap_pu.max(), names[gap_pu.argmax()], gap_deg.max(), names[gap_deg.argmax()])
+    return Distance(gap_pu.max(), names[gap_pu.argmax()], gap_deg.max(), names[gap_deg.argmax()])
 
 
-def at_stored_voltages(network: Network, stored_pu: Complexes) -> Network | None:
+def at_stored_voltages(network: Network, stored_pu: Complexes, causes: str) -> Network | None:
     """The network with the powers that make the stored voltages its solution, if there are any."""
     live = energised_buses(network)
     if not is_solution(stored_pu[live]):
@@ -92,7 +125,7 @@ def at_stored_voltages(network: Network, stored_pu: Complexes) -> Network | None
     spare_mva[~live] = 0
     warning = (
         "The power flow does not converge, so the file's stored voltages are used. To fit them, "
-        f"loads were changed by {abs(spare_mva).sum():,.0f} MVA in all; check the case."
+        f"loads were changed by {abs(spare_mva).sum():,.0f} MVA in all. {causes}"
     )
     return replace(
         network,

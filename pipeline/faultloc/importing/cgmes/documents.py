@@ -53,6 +53,6 @@ class _Unpacker:
         if self.members_left < 0 or self.bytes_left < 0:
             raise InputError(
                 f"{name}: unpacks to over {MOST_UNPACKED_MB} MB or {MOST_MEMBERS:,} files; give "
-                "one snapshot, without the DL and GL profiles"
+                "one snapshot, without the DL profile"
             )
         return members

@@ -46,6 +46,7 @@ class Nodes:
         self._bus: dict[str, int] = {}
         self._terminals: dict[str, list[Item]] = {}  # by node
         self.boundaries: set[int] = set()
+        self.containers: list[list[Item]] = []  # each bus's voltage level and substation
         nodes: dict[str, Item] = {}
         for terminal in model.all("Terminal"):
             if (node := _node(terminal)).key:
@@ -94,7 +95,9 @@ class Nodes:
         names += [node.name for node in group]
         names += [f"end of {each.name}" for each in equipment if each.kind in _LINKS and each.name]
         bus = DraftBus(next(filter(None, names), group[0].key), next(filter(None, stated_kv), 0.0))
-        bus.label = _container(group[0]).target("Substation").name
+        level = _container(group[0])
+        bus.label = level.target("Substation").name
+        self.containers.append([level, level.target("Substation")] if level.kind != "Line" else [])
         if stored and stored[0].number("v") > 0:  # in kV until the base voltage is settled
             angle = math.radians(stored[0].number("angle"))
             bus.voltage_pu = cmath.rect(stored[0].number("v"), angle)
@@ -135,7 +138,8 @@ class Nodes:
             uses = Counter(buses[i].vn_kv for i in level if buses[i].vn_kv)
             base_kv = uses.most_common(1)[0][0] if uses else math.nan
             for i in level:
-                changed += [buses[i].name] * (buses[i].vn_kv not in (0, base_kv))
+                if buses[i].vn_kv not in (0, base_kv):
+                    changed.append(buses[i].name)
                 buses[i].vn_kv = base_kv
                 buses[i].voltage_pu /= base_kv
         self._draft.note(

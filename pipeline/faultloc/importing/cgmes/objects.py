@@ -17,7 +17,7 @@ MOST_XML_DEPTH = 16
 _RDF = "{http://www.w3.org/1999/02/22-rdf-syntax-ns#}"
 # Other profiles may name an object by one of its base classes.
 _BASE_CLASSES = {"Equipment", "ConductingEquipment", "IdentifiedObject", "Description", "Switch"}
-_UNUSED = ("Diagram", "TextDiagram", "PositionPoint", "Location", "CurrentLimit", "Operational")
+_UNUSED = ("Diagram", "TextDiagram", "CurrentLimit", "Operational")
 _STATE = {"p", "q", "open", "step", "sections", "connected", "x"}
 
 
@@ -60,6 +60,8 @@ class Item:
 
     def sources(self, name: str, *kinds: str) -> list["Item"]:
         """The objects of these kinds that refer to this one by that property."""
+        if not self.key:  # it is absent, and those that refer to nothing do not refer to it
+            return []
         return [item for kind in kinds for item in self.model.index(kind, name).get(self.key, [])]
 
     def error(self, problem: str) -> InputError:
@@ -82,9 +84,11 @@ class Model:
         self._by_kind: dict[str, list[Item]] = {}
         for item in self.items.values():
             self._by_kind.setdefault(item.kind, []).append(item)
+        self.kinds_asked_for: set[str] = set()
         self._indices: dict[tuple[str, str], dict[str, list[Item]]] = {}
 
     def all(self, *kinds: str) -> list[Item]:
+        self.kinds_asked_for.update(kinds)
         return [item for kind in kinds for item in self._by_kind.get(kind, [])]
 
     def index(self, kind: str, name: str) -> dict[str, list[Item]]:

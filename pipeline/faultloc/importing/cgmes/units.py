@@ -12,6 +12,7 @@ from faultloc.importing.cgmes.objects import Item, Model
 from faultloc.importing.draft import (
     NAN,
     Draft,
+    DraftGround,
     DraftInverter,
     DraftLoad,
     DraftMachine,
@@ -92,8 +93,14 @@ class _Reader:
             for solved in item.sources("ShuntCompensator", "SvShuntCompensatorSections"):
                 count = solved.number("sections", count)
             points = item.sources(item.kind, "NonlinearShuntCompensatorPoint")
+            points = [point for point in points if point.number("sectionNumber") <= count]
             siemens = count * item.pair("gPerSection", "bPerSection")
-            siemens += sum(v.pair("g", "b") for v in points if v.number("sectionNumber") <= count)
+            siemens += sum(point.pair("g", "b") for point in points)
+            zero_siemens = count * item.pair("g0PerSection", "b0PerSection")
+            zero_siemens += sum(point.pair("g0", "b0") for point in points)
+            if item.flag("grounded", bool(zero_siemens)):
+                y0_pu = (zero_siemens or siemens) * draft.base_ohm(unit.bus)
+                draft.grounds.append(DraftGround(unit.bus, y0_pu))
             s_mva = siemens.conjugate() * draft.buses[unit.bus].vn_kv ** 2
             draft.shunts.append(DraftShunt(unit.bus, s_mva))
         svcs = []
@@ -153,18 +160,27 @@ class _Reader:
             if regulates:
                 grid.vm_pu = item.number("regulationTarget") / draft.buses[unit.bus].vn_kv
             if item.number("x") > 0:
-                grid.x_pu = item.number("x") / draft.base_ohm(unit.bus)
-                grid.r_x = item.number("r") / item.number("x")
-                grid.z0_pu = item.pair("r0", "x0") / draft.base_ohm(unit.bus) or None
+                self._behind_impedance(grid, item)
         draft.note("Equivalents of neighbouring grids", draft.places(neighbours), "external grids")
         for unit in self._units("EquivalentShunt"):
             s_mva = unit.item.pair("g", "b").conjugate() * draft.buses[unit.bus].vn_kv ** 2
             draft.shunts.append(DraftShunt(unit.bus, s_mva))
 
+    def _behind_impedance(self, grid: DraftMachine, item: Item) -> None:
+        base_ohm = self.draft.base_ohm(grid.bus)
+        grid.is_grid = True
+        grid.x_pu = item.number("x") / base_ohm
+        grid.r_x = item.number("r") / item.number("x")
+        grid.z0_pu = item.pair("r0", "x0") / base_ohm or None
+        grid.negative_x_pu = (item.number("x2") or item.number("xn")) / base_ohm or NAN
+
     def converters(self) -> None:
         plants = []
         for unit in self._units(*_CONVERTERS):
             item = unit.item
+            if item.kind == "EnergySource" and item.number("x") > 0:
+                self._behind_impedance(self._source(unit), item)
+                continue
             rating_mva = item.number("ratedS") or item.number("baseS") or NAN
             plants.append(DraftInverter(unit.bus, -unit.drawn_mva, rating_mva, self._held_pu(unit)))
             if item.kind == "CsConverter":  # thyristors feed no fault

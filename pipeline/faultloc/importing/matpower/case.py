@@ -117,14 +117,15 @@ class _Reader:
             y_pu = 1j * b * self.base_mva / BASE_MVA
             closed = status > 0 and _ISOLATED not in (self.buses[i][1], self.buses[j][1])
             levels = (draft.buses[i].vn_kv, draft.buses[j].vn_kv)
-            # Only a line has charging, so that settles the doubtful cases.
+            # Only a line has charging, so that settles the unclear cases.
             is_level = levels[0] == levels[1] or (b > 0 and is_one_level(*levels))
             is_untapped = ratio == 0 or (ratio == 1 and (b > 0 or not zero_marks_lines))
             if is_level and is_untapped and shift_deg == 0:
                 line = draft.add_line(i, j, z_pu, y_pu)
                 line.in_service = closed
                 line.label = plain("".join(labels))
-                ratio_one += [line.name] * (ratio == 1)
+                if ratio == 1:
+                    ratio_one.append(line.name)
             elif closed:
                 tap = (ratio or 1) * cmath.exp(1j * math.radians(shift_deg))
                 draft.branches.append(DraftBranch(i, j, z_pu, y_pu, tap))

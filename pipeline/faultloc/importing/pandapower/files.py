@@ -24,6 +24,7 @@ from faultloc.importing.pandapower.net import read_net
 
 _SCALARS = ("f_hz", "sn_mva", "sn_kva", "version", "format_version")
 _UNITS_IN_VERSION_1 = ["bus", "p_kw", "q_kvar", "type", "in_service"]
+_BUS_COLUMNS = {"bus", "from_bus", "hv_bus"}  # a table with one of these holds equipment
 _EXTRA_TABLES = ("trafo_characteristic_table", "shunt_characteristic_table", "bus_geodata")
 
 
@@ -125,6 +126,8 @@ def _assemble(content: dict[str, Any]) -> Any:
             net["ignored_controllers"] = len(value)
         elif key in wanted and (len(value) or (major < 2 and value.shape[1])):
             net[key] = value
+        elif len(value) and not key.startswith(("res_", "_")) and _BUS_COLUMNS & {*value}:
+            net["unknown_tables"] = [*net.get("unknown_tables", []), f"{key} ({len(value)} rows)"]
     if major < 2:  # the conversion expects these columns, though there may be no such table
         for table in {"gen", "sgen"} - content.keys():
             net[table] = pd.DataFrame(columns=_UNITS_IN_VERSION_1, dtype=float)

@@ -11,7 +11,16 @@ import pandas as pd
 from faultloc.core.errors import InputError
 from faultloc.files.text import fold, plain
 from faultloc.grid.network import BASE_MVA
-from faultloc.importing.draft import NAN, Draft, DraftBus, DraftLine, DraftShunt, is_one_level
+from faultloc.importing.build.geography import forget_if_drawing
+from faultloc.importing.draft import (
+    NAN,
+    Draft,
+    DraftBus,
+    DraftLine,
+    DraftShunt,
+    Place,
+    is_one_level,
+)
 from faultloc.importing.pandapower.devices import read_devices
 from faultloc.importing.pandapower.rows import number
 from faultloc.importing.pandapower.transformers import read_transformers
@@ -48,6 +57,8 @@ class _Reader:
         self._couplers()
         read_units(self.net, self.draft, self.bus)
         read_devices(self.net, self.draft, self.bus)
+        forget_if_drawing(self.draft)
+        self.draft.warn_unread("Tables", self.net.get("unknown_tables", []))
         if len(self.net.controller) or self.net.get("ignored_controllers"):
             self.draft.assumptions.append("Controllers are not run: set points stay as saved.")
         return self.draft
@@ -79,7 +90,9 @@ class _Reader:
         }
         for row in self.net.bus.itertuples():
             if row.in_service:
-                bus = DraftBus(self.names[row.Index], number(row, "vn_kv"), *_position(row))
+                bus = DraftBus(self.names[row.Index], number(row, "vn_kv"))
+                for point in _points(row)[:1]:
+                    bus.map_y, bus.map_x = bus.place = point
                 bus.voltage_pu = stored.get(row.Index, bus.voltage_pu)
                 bus.label = self.labels.get(row.Index, "")
                 self.bus[row.Index] = len(self.draft.buses)
@@ -112,6 +125,8 @@ class _Reader:
             for _ in range(int(number(row, "parallel", 1))):
                 line = DraftLine(i, j, near, far, 0j, 0j, in_service)
                 self._set_parameters(line, row, line_kv)
+                if len(set(route := _points(row))) > 1:
+                    line.route = route
                 if placeholder_lengths and row.length_km == 1:
                     line.length_km = NAN
                 self.draft.lines.append(line)
@@ -131,6 +146,7 @@ class _Reader:
         z0 = complex(number(row, "r0_ohm_per_km"), number(row, "x0_ohm_per_km")) * per_ohm
         y0 = number(row, "c0_nf_per_km") * per_nf * per_siemens
         line.z0_pu = z0 if cmath.isfinite(z0) and z0 else None
+        y0 += number(row, "g0_us_per_km", 0) * 1e-6 * per_siemens
         line.y0_pu = y0 if cmath.isfinite(y0) else None
 
     def _impedances(self) -> None:
@@ -170,9 +186,12 @@ def _text(name: Any) -> str:
     return f"{name:.15g}" if isinstance(name, float) else plain(str(name))
 
 
-def _position(bus: Any) -> tuple[float, float]:
+def _points(row: Any) -> list[Place]:
+    """The point of a bus or the points of a line, from GeoJSON, as (y, x)."""
     try:
-        x, y = (json.loads(bus.geo) if isinstance(bus.geo, str) else bus.geo)["coordinates"][:2]
-        return (float(x), float(y)) if math.isfinite(x + y) else (NAN, NAN)
+        found = (json.loads(row.geo) if isinstance(row.geo, str) else row.geo)["coordinates"]
+        pairs = found if isinstance(found[0], list | tuple) else [found]
+        points = [(float(pair[1]), float(pair[0])) for pair in pairs]
     except (AttributeError, LookupError, TypeError, ValueError):
-        return NAN, NAN
+        return []
+    return points if all(math.isfinite(y + x) for y, x in points) else []

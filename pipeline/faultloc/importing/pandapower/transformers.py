@@ -9,7 +9,9 @@ from pandapower.converter.pypower import to_ppc
 from faultloc.core.errors import InputError
 from faultloc.grid.network import BASE_MVA
 from faultloc.grid.power_flow import empty_net, quietly
-from faultloc.importing.draft import Draft, DraftBranch, split_vector_group
+from faultloc.importing.draft import Draft, DraftBranch, Gap, split_vector_group
+from faultloc.importing.equivalents import missing_hours
+from faultloc.importing.omissions import warn_of_idle_ground_sources, warn_of_other_shifts
 from faultloc.importing.pandapower.rows import number
 
 _SIDES = ("hv", "mv", "lv")
@@ -21,13 +23,19 @@ def read_transformers(
     """Add the transformers in service. A three-winding one is a star around a new bus."""
     two = net.trafo[_is_used(net.trafo, ("hv", "lv"), "t", bus, open_switches, least=2)]
     three = net.trafo3w[_is_used(net.trafo3w, _SIDES, "t3", bus, open_switches, least=1)]
+    _warn_of_open_ends(net, draft, bus, open_switches)
     if not len(two) + len(three):
         return
     z, y, tap = _equivalent_circuits(net, two, three)
+    shifted_otherwise = []
     for k, row in enumerate(two.itertuples()):
         branch = DraftBranch(bus[row.hv_bus], bus[row.lv_bus], z[k], y[k], tap[k])
         if windings := _windings(draft, "trafo", row, 2):
             branch.windings = (windings[0], windings[1])
+            if hours := missing_hours(row.vector_group, [0, number(row, "shift_degree", 0)]):
+                branch.clock = hours[1]
+            else:
+                shifted_otherwise.append(Gap(draft.branch_name(branch), [branch]))
         if number(row, "vk0_percent") > 0:
             z0 = row.vk0_percent
             r0 = number(row, "vkr0_percent", 0)
@@ -39,6 +47,7 @@ def read_transformers(
         else:
             branch.neutrals_pu = (neutral_ohm / draft.base_ohm(branch.from_bus), 0j)
         draft.branches.append(branch)
+    warn_of_other_shifts(draft, shifted_otherwise)
     zero, has_zero = _zero_sequence_twins(three)
     z0 = _equivalent_circuits(net, two, zero)[0] if has_zero.any() else z
     for n, row in enumerate(three.itertuples()):
@@ -53,6 +62,21 @@ def read_transformers(
                 if windings:
                     branch.windings = (windings[w], "YN") if side == "hv" else ("YN", windings[w])
                 draft.branches.append(branch)
+
+
+def _warn_of_open_ends(
+    net: Any, draft: Draft, bus: dict[int, int], open_switches: set[tuple[str, int, int]]
+) -> None:
+    idle = []
+    for table, kind, sides in (("trafo", "t", ("hv", "lv")), ("trafo3w", "t3", _SIDES)):
+        for row in net[table].itertuples():
+            windings = split_vector_group(str(getattr(row, "vector_group", "")))
+            ends = dict(zip((getattr(row, f"{v}_bus") for v in sides), windings, strict=False))
+            closed = [v for v in ends if v in bus and (kind, row.Index, v) not in open_switches]
+            stars = [end for end in closed if ends[end] == "YN"]
+            if row.in_service and stars and any(ends[v] == "D" for v in ends if v not in closed):
+                idle.append(draft.gap_at(bus[stars[0]], f"{table} {row.Index}"))
+    warn_of_idle_ground_sources(draft, idle)
 
 
 def _is_used(

@@ -36,7 +36,8 @@ def _grids(net: Any, draft: Draft, bus: dict[int, int]) -> None:
             grid.x_pu = max(z_pu / math.hypot(1, grid.r_x or 0), STIFF_X_PU)
             if grid.x0_x1 and number(row, "r0x0_max") >= 0:
                 grid.z0_pu = complex(row.r0x0_max, 1) * grid.x0_x1 * grid.x_pu
-            draft.assumptions += [note] * (note not in draft.assumptions)
+            if note not in draft.assumptions:
+                draft.assumptions.append(note)
         draft.machines.append(grid)
 
 

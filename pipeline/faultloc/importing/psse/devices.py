@@ -23,13 +23,22 @@ def read_devices(case: Case) -> None:
     start = len(draft.infeeds)
     for control, *converters in grouped(case.raw["VSC DC LINE"], lambda _: 3):
         _voltage_sources(case, control, converters)
+    links = len(draft.branches)
     for record in case.raw["FACTS"]:
         _facts(case, record)
+    draft.warn(
+        "Series FACTS devices",
+        [draft.branch_name(branch) for branch in draft.branches[links:]],
+        "each is a fixed impedance, with no control and no bypass; check faults near them",
+    )
     draft.note("VSC converters and STATCOMs", draft.places(draft.infeeds[start:]), "inverters")
-    if case.raw["GNE"]:
-        draft.warnings.append("User-written GNE devices, and any induction machines, are left out.")
-    else:
-        _induction_machines(case)
+    draft.warn(
+        "User-written GNE devices",
+        [v.text(0) for v in case.raw["GNE"] if v.text(0)[:1].isalpha() and v.text(1)[:1].isalpha()]
+        or [f"line {record.line}" for record in case.raw["GNE"][:1]],
+        "left out; enter them in the case as loads, shunts or generators",
+    )
+    _induction_machines(case)
 
 
 def _two_terminals(case: Case, control: Record, rectifier: Record, inverter: Record) -> None:
@@ -40,8 +49,8 @@ def _two_terminals(case: Case, control: Record, rectifier: Record, inverter: Rec
     loss_mw = r_ohm * current_ka**2
     # A power is set at the rectifier if positive. The voltage is set at the inverter.
     received_mw = current_ka * dc_kv - loss_mw * (mode == 1 and setting > 0)
-    _add_thyristors(case, rectifier, -received_mw - loss_mw)
-    _add_thyristors(case, inverter, received_mw)
+    _add_thyristors(case, "D", control, rectifier, -received_mw - loss_mw)
+    _add_thyristors(case, "D", control, inverter, received_mw)
 
 
 def _lines_of_multi_terminal(first: Record) -> int:
@@ -58,14 +67,14 @@ def _many_terminals(case: Case, control: Record, converters: list[Record]) -> No
     others = [converter for converter in converters if converter not in balancing]
     drawn_mw = [converter.number(12) * (1 if mode == 1 else dc_kv / 1e3) for converter in others]
     for converter, p_mw in zip(others, drawn_mw, strict=True):
-        _add_thyristors(case, converter, -p_mw)
+        _add_thyristors(case, "N", control, converter, -p_mw)
     for converter in balancing:
-        _add_thyristors(case, converter, sum(drawn_mw) / len(balancing))
+        _add_thyristors(case, "N", control, converter, sum(drawn_mw) / len(balancing))
 
 
-def _add_thyristors(case: Case, record: Record, p_mw: float) -> None:
+def _add_thyristors(case: Case, kind: str, control: Record, record: Record, p_mw: float) -> None:
     """Holding the stored voltage gives the reactive power of the file's own solution."""
-    if (bus := case.live_bus(record, 0)) is not None and p_mw:
+    if (bus := case.live_bus(record, 0, kind, control.name(0))) is not None and p_mw:
         s_mva = complex(p_mw, -_THYRISTOR_Q_P * abs(p_mw))
         vm_pu = case.stored_vm_pu(bus, NAN)
         case.draft.infeeds.append(DraftInverter(bus, s_mva, abs(s_mva), vm_pu, 0.0, 0.0))
@@ -76,7 +85,8 @@ def _voltage_sources(case: Case, control: Record, converters: list[Record]) -> N
         return
     setting_mw = sum(converter.number(3) for converter in converters if converter.number(1) == 2)
     for converter in converters:
-        if (bus := case.live_bus(converter, 0, bool(converter.number(1)))) is None:
+        bus = case.live_bus(converter, 0, "V", control.name(0), bool(converter.number(1)))
+        if bus is None:
             continue
         p_mw = setting_mw if converter.number(1) == 2 else -setting_mw
         plant = DraftInverter(bus, complex(p_mw), converter.number(8))
@@ -90,7 +100,7 @@ def _voltage_sources(case: Case, control: Record, converters: list[Record]) -> N
 
 def _facts(case: Case, record: Record) -> None:
     mode = record.number(3, 1)
-    if (near := case.live_bus(record, 1, bool(mode))) is None:
+    if (near := case.live_bus(record, 1, "A", record.name(0), bool(mode))) is None:
         return
     draft = case.draft
     if rating_mva := record.number(7, 9999):
@@ -98,12 +108,10 @@ def _facts(case: Case, record: Record) -> None:
         draft.infeeds.append(
             DraftInverter(near, 0j, rating_mva if rating_mva < 9999 else NAN, vm_pu)
         )
-    if record.bus(2) and (far := case.live_bus(record, 2)) is not None:
+    if record.bus(2) and (far := case.live_bus(record, 2, "A", record.name(0))) is not None:
         link_pu = record.pair(16) if mode == 3 else 1j * record.number(13, 0.05)
         z_pu = not_zero(link_pu * case.z_scale)
         draft.add_series(near, far, z_pu, z_pu)
-        name = draft.branch_name(draft.branches[-1])
-        draft.assumptions.append(f"The series FACTS device {name} is a fixed impedance.")
 
 
 def _induction_machines(case: Case) -> None:
@@ -111,7 +119,9 @@ def _induction_machines(case: Case) -> None:
     names = []
     for record in case.raw["INDUCTION MACHINE"]:
         is_first = len(record.fields) > 13 and record.text(0).isdigit()
-        if not is_first or (bus := case.live_bus(record, 0, bool(record.number(2, 1)))) is None:
+        if not is_first:
+            continue
+        if (bus := case.live_bus(record, 0, "I", record.name(1), record.number(2, 1) != 0)) is None:
             continue
         p_mw = record.number(13)
         # Standard designs leave the circuit's reactances unstated, or else Xa and X1 are in series.

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from faultloc.files.text import read_text
-from faultloc.importing.draft import NAN
+from faultloc.importing.draft import NAN, Gap
 from faultloc.importing.psse.case import Case, Unit
 from faultloc.importing.psse.records import Record, split_line
 
@@ -73,7 +73,7 @@ def read_dyr(case: Case, path: Path) -> None:
         model = record.text(3 if record.text(1).upper() in _USER_WRITTEN else 1).upper()
         key = (record.bus(0), record.name(2))
         if _MOTOR_LOAD.fullmatch(model):
-            motors.append(f"{record.text(0)} ({model})")
+            motors.append(case.gap_at(record, f" ({model})"))
         elif not (model in _MACHINES or model in _MACHINES_ON_ZSORCE or _converts(record, model)):
             other_models[key].append(model)
         elif key in case.units:
@@ -86,15 +86,21 @@ def read_dyr(case: Case, path: Path) -> None:
         strays,
         "their models are not used; check that the files match",
     )
-    draft.warn(
+    draft.warn_unless_given(
+        "motor_share",
         f"Motor load models in {path.name}",
         motors,
         "they are not read, and motors feed a fault; give `motor_share`",
     )
     bare = [key for key in case.units if key not in described]
-    draft.warn(
+    draft.warn_unless_given(
+        "machines",
         f"Generators whose machine model in {path.name} is unknown",
-        [f"{key[0]} ({' '.join(other_models[key])})" for key in bare if key in other_models],
+        [
+            Gap(f"{key[0]} ({' '.join(other_models[key])})", [case.units[key].machine])
+            for key in bare
+            if key in other_models
+        ],
         "they stay as in the RAW file; give `xdss_pu`, or list them under `inverters`",
     )
     unlisted = [case.units[key].machine for key in bare if key not in other_models]

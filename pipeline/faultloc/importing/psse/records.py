@@ -3,7 +3,7 @@
 import math
 import re
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 
 from faultloc.core.errors import InputError
@@ -14,12 +14,16 @@ _BEFORE_COMMENT = re.compile(r"""(?:[^/'"]+|'[^']*'|"[^"]*"|['"])*""")
 
 @dataclass(slots=True)
 class Record:
-    """One line. A field that is blank or absent has its default."""
+    """One line. A field that is blank or absent has its default.
+
+    In a RAWX file it is a row, and `line` counts the rows of its `table`.
+    """
 
     path: Path
     line: int
     fields: list[str]
     comment: str = ""
+    table: str = ""
 
     def text(self, position: int, default: str = "") -> str:
         given = self.fields[position] if position < len(self.fields) else ""
@@ -53,7 +57,29 @@ class Record:
         return self.text(0) == "0" and next(filter(None, self.fields[1:]), "END").isalpha()
 
     def error(self, problem: str) -> InputError:
-        return InputError(f"{self.path}, line {self.line}: {problem}")
+        place = f"{self.table} row" if self.table else "line"
+        return InputError(f"{self.path}, {place} {self.line}: {problem}")
+
+
+@dataclass(frozen=True)
+class Sections:
+    """A file's records by section. It notes which are asked for, so that none is lost unseen."""
+
+    records: dict[str, list[Record]]
+    _asked_for: set[str] = field(default_factory=set)
+
+    def __getitem__(self, section: str) -> list[Record]:
+        self._asked_for.add(section)
+        return self.records.get(section, [])
+
+    def unread(self, *without_effect: str) -> list[str]:
+        """The sections that hold records, and that nothing has asked for."""
+        known = self._asked_for.union(without_effect)
+        return [
+            f"{name.lower()} ({len(records)} records)"
+            for name, records in self.records.items()
+            if records and name not in known
+        ]
 
 
 def _fortran_number(text: str) -> float:
@@ -79,31 +105,35 @@ def records_of(path: Path, lines: Sequence[str], skipped: int = 0) -> Iterator[R
                 yield record
 
 
-def sections_of(records: Iterable[Record], order: Sequence[str]) -> dict[str, list[Record]]:
-    """The records of each section. Only sections that the file has are listed.
+def sections_of(records: Iterable[Record], order: Sequence[str], nested: str = "") -> Sections:
+    """The records of each section that the file has, and of any that follow those in `order`.
 
     Some writers leave a section out, so a comment that names the next one overrules the order.
+    The `nested` section has sections inside it, so it keeps their ends and takes the rest.
     """
     sections: dict[str, list[Record]] = {}
     remaining = list(order)
     current: list[Record] = []
     for record in records:
-        if not remaining or (len(record.fields) == 1 and record.fields[0].upper() == "Q"):
-            return sections | dict.fromkeys(remaining[:1], current) | {v: [] for v in remaining[1:]}
-        if not record.ends_section:
+        if len(record.fields) == 1 and record.fields[0].upper() == "Q":
+            sections.setdefault(remaining[0], []).extend(current)
+            return Sections({name: [] for name in remaining} | sections)
+        if not record.ends_section or remaining[0] == nested:
             current.append(record)
             continue
-        sections[remaining.pop(0)] = current
+        sections.setdefault(remaining.pop(0), []).extend(current)
         current = []
         named = re.search(r"BEGIN (.*?)( DEVICE)? DATA", record.comment.upper())
         if named and named[1] in remaining:
             remaining.insert(0, remaining.pop(remaining.index(named[1])))
-    if current:
+        elif not remaining:
+            remaining.append(named[1] if named else f"after line {record.line}")
+    if current and remaining[0] in order and not current[-1].ends_section:
         raise current[-1].error(
             f"the file ends inside its {remaining[0].lower()} data; it is cut short, or is of "
             "another version than it says, so export it again"
         )
-    return sections
+    return Sections(sections | {remaining[0]: current} if current else sections)
 
 
 def grouped(records: Sequence[Record], sizes: Callable[[Record], int]) -> list[list[Record]]:
