@@ -464,12 +464,12 @@ def test_an_impossible_stamp_costs_only_the_clock(tmp_path, pattern, replacement
     assert np.array_equal(_values(record), _values(clean))
 
 
-@pytest.mark.parametrize("stated", ["50", "0"])
+@pytest.mark.parametrize("stated", ["60", "0"])
 def test_the_waves_outrank_a_stated_frequency(tmp_path, stated):
     path = _record(tmp_path)
-    _edit(path, r"(?m)^60(?=\r?$)", stated)
+    _edit(path, r"(?m)^50(?=\r?$)", stated)
     record = read_record(path)
-    assert (record.frequency_hz, "waves are of 60 Hz" in record.notes[0]) == (60, True)
+    assert (record.frequency_hz, "waves are of 50 Hz" in record.notes[0]) == (50, True)
 
 
 def test_noise_has_no_frequency(tmp_path):
