@@ -5,6 +5,7 @@ import os
 import sys
 
 from faultloc.cli import (
+    archive,
     datasets,
     events,
     lines,
@@ -18,6 +19,7 @@ from faultloc.core.errors import InputError
 from faultloc.files.inputs import guarding_inputs
 
 __all__ = [
+    "archive",
     "datasets",
     "events",
     "lines",

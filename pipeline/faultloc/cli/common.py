@@ -38,6 +38,19 @@ SettingsFile = Annotated[
     ),
 ]
 Workers = Annotated[int, typer.Option(min=1, max=1024, metavar="N", help="Local processes to use.")]
+Pages = Annotated[
+    Path | None, typer.Option(metavar="FOLDER", help="Write the log's pages and exports there.")
+]
+Exports = Annotated[
+    list[Path] | None,
+    typer.Option("--export", metavar="FILE", help="Write the faults as .csv, .geojson or .kml."),
+]
+Notify = Annotated[
+    list[str] | None,
+    typer.Option(
+        metavar="URL", envvar="FAULTLOC_NOTIFY", help="Send each new fault to this Apprise URL."
+    ),
+]
 Scheduler = Annotated[str | None, typer.Option(metavar="ADDRESS", help="A Dask scheduler to use.")]
 ChunkSize = Annotated[int | None, typer.Option(min=1, metavar="N", help="Events in one task.")]
 Split = Annotated[str | None, typer.Option(metavar="NAME", help="Only train, validation or test.")]

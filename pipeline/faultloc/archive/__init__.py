@@ -1,0 +1,1 @@
+"""From a folder of unsorted records to a log of faults."""

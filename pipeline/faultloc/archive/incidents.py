@@ -1,0 +1,205 @@
+"""An incident is a fault with its recloses, and all the records that saw any of it."""
+
+from bisect import bisect_left, bisect_right
+from collections import defaultdict
+from dataclasses import dataclass, field
+from datetime import datetime, timedelta, timezone
+
+from faultloc.archive.fault import Fault, Reclose, time_of
+from faultloc.archive.lines import KnownLine
+from faultloc.archive.matching import AGREE_S, MOST_OFFSET_S, Clocks, Occurrence
+from faultloc.archive.sightings import Sighting
+
+_DEAD_TIME_S = 180.0  # the longest from a trip to a reclose, even a delayed one
+_RECLAIM_S = 5.0  # a fault that comes back within this was not cured by the reclose
+_TOGETHER_S = 2.0  # records with no sharp start are of one event if they lie within this
+_ZONE_S = 900.0
+_FRAME_S = 0.1  # a PMU times a fault's start within this
+_LIKE_FIRST = 0.25  # of the first fault's current; a line's inrush is less
+
+
+@dataclass
+class Incident:
+    """`suspects` are the lines whose own records point at them, in the first occurrence.
+
+    `closings` each have their time by the clocks that agree. `exports` are PMUs' answers.
+    """
+
+    time_s: float
+    occurrences: list[Occurrence] = field(default_factory=list)
+    suspects: list[str] = field(default_factory=list)
+    closings: list[tuple[float, Sighting]] = field(default_factory=list)
+    exports: list[Fault] = field(default_factory=list)
+
+    @property
+    def last_s(self) -> float:
+        return (self.occurrences or self.exports)[-1].time_s
+
+    @property
+    def sightings(self) -> list[Sighting]:
+        of_faults = [each for occurrence in self.occurrences for each in occurrence.sightings]
+        return of_faults + [each for _, each in self.closings]
+
+    @property
+    def records(self) -> tuple[str, ...]:
+        exported = {name for fault in self.exports for name in fault.records}
+        return tuple(sorted({each.record for each in self.sightings} | exported))
+
+    @property
+    def time(self) -> datetime:
+        """With a time zone, if the records whose clocks agree state one."""
+        if not self.occurrences:
+            return self.exports[0].time
+        agreeing = [s for s in self.sightings if abs(s.stamp_s - self.time_s) <= AGREE_S]
+        zones_s = {each.zone_s for each in agreeing} - {None}
+        zone_s = zones_s.pop() if len(zones_s) == 1 else None
+        if zone_s is None or abs(zone_s) >= 86400:
+            return time_of(self.time_s)
+        return time_of(self.time_s).replace(tzinfo=timezone(timedelta(seconds=zone_s)))
+
+    def reclose(self, line: str | None) -> Reclose:
+        """How the last recorded attempt on this line went."""
+        outcomes: list[tuple[float, Reclose]] = [
+            (later.time_s, "failed")
+            for later in self.occurrences[1:]
+            if _is_refault(self.occurrences[0], later, line)
+        ]
+        outcomes += [
+            (later.time_s, "failed")
+            for earlier, later in zip(self.exports, self.exports[1:], strict=False)
+            if later.records == earlier.records
+        ]
+        outcomes += [(time_s, "held") for time_s, each in self.closings if each.line == line]
+        return max(outcomes)[1] if outcomes else None
+
+
+def by_end(sightings: list[Sighting], line: str) -> dict[int, list[Sighting]]:
+    """The line's own, the best record of each end first."""
+    ends = defaultdict(list)
+    for each in sorted(sightings, key=lambda s: (not s.is_whole, -s.rate_hz, s.record)):
+        if each.line == line:
+            ends[each.connection.end].append(each)
+    return dict(ends)
+
+
+def suspects_of(occurrence: Occurrence, lines: dict[str, KnownLine]) -> list[str]:
+    """The lines that tripped, or whose every end saw the fault ahead. `line` has the last word."""
+    found = []
+    for name in sorted({each.line for each in occurrence.sightings}):
+        ends = by_end(occurrence.sightings, name).values()
+        has_tripped = any(each.has_tripped for own in ends for each in own)
+        is_ahead = not any(own[0].looks_backwards for own in ends)
+        if has_tripped or (is_ahead and len(ends) == len(lines[name].stations)):
+            found.append(name)
+    return found
+
+
+def _is_refault(first: Occurrence, later: Occurrence, line: str | None) -> bool:
+    """Whether `later` is the fault again, and not the first seen by a clock that is off."""
+    first_a = {each.relay: each.fault_a for each in first.sightings}
+    own_a = [each.fault_a for each in first.sightings if each.line == line]
+    own = [each for each in later.sightings if each.line == line]
+    if own_a and own:
+        least_a = _LIKE_FIRST * min(own_a)
+        return any(s.fault_a > least_a and (s.was_open or s.relay in first_a) for s in own)
+    again = [each for each in later.sightings if each.relay in first_a]
+    return any(each.fault_a > _LIKE_FIRST * first_a[each.relay] for each in again)
+
+
+def assemble(
+    occurrences: list[Occurrence],
+    closings: list[Sighting],
+    exports: list[Fault],
+    clocks: Clocks,
+    lines: dict[str, KnownLine],
+) -> list[Incident]:
+    """In order of time, as `occurrences` and `exports` are."""
+    closed = sorted(((clocks.time_s(each), each) for each in closings), key=lambda pair: pair[0])
+    closed_s = [time_s for time_s, _ in closed]
+    incidents: list[Incident] = []
+    recent: list[Incident] = []
+    for occurrence in occurrences:
+        suspects = suspects_of(occurrence, lines)
+        recent = [each for each in recent if occurrence.time_s - each.last_s < _DEAD_TIME_S]
+        earlier = next((e for e in reversed(recent) if _continues(e, occurrence, suspects)), None)
+        if earlier is None:
+            earlier = Incident(occurrence.time_s, suspects=suspects)
+            incidents.append(earlier)
+            recent.append(earlier)
+        earlier.occurrences.append(occurrence)
+    incidents = _with_exports(incidents, exports)
+
+    taken: set[Sighting] = set()
+    for incident in reversed(incidents):  # a closing belongs to the line's last fault before it
+        first = bisect_right(closed_s, incident.time_s)
+        last = bisect_left(closed_s, incident.last_s + _DEAD_TIME_S)
+        named = incident.suspects or [fault.line for fault in incident.exports if fault.line]
+        named = named or [each.line for each in incident.sightings]
+        incident.closings = [c for c in closed[first:last] if c[1].line in named]
+        incident.closings = [c for c in incident.closings if c[1] not in taken]
+        taken.update(each for _, each in incident.closings)
+    return incidents
+
+
+def _continues(incident: Incident, occurrence: Occurrence, suspects: list[str]) -> bool:
+    is_soon = occurrence.time_s - incident.last_s < _RECLAIM_S
+    if shared := set(suspects) & set(incident.suspects):
+        return is_soon or any(each.was_open for each in occurrence.sightings if each.line in shared)
+    if suspects:
+        return False
+    relays = {each.relay for each in incident.sightings}
+    return is_soon and any(each.relay in relays for each in occurrence.sightings)
+
+
+def _with_exports(incidents: list[Incident], exports: list[Fault]) -> list[Incident]:
+    """An export's fault joins the relays' incident of its time, in any time zone."""
+    times_s = [each.time_s for each in incidents]
+    alone: list[Incident] = []
+    for fault in exports:
+        first, last = (bisect_left(times_s, fault.time_s + s * MOST_OFFSET_S) for s in (-1, 1))
+        fitting = [
+            (abs(fault.time_s - occurrence.time_s), number)
+            for number in range(first, last)
+            for occurrence in incidents[number].occurrences
+            if _is_same(fault, occurrence, incidents[number].suspects)
+        ]
+        before = [e for e in alone[-8:] if fault.time_s - e.last_s < _RECLAIM_S]
+        before = [each for each in before if fault.line in (each.exports[0].line, None)]
+        if fitting:
+            incidents[min(fitting)[1]].exports.append(fault)
+        elif before:
+            before[-1].exports.append(fault)
+        else:
+            alone.append(Incident(fault.time_s, exports=[fault]))
+    return sorted(incidents + alone, key=lambda each: each.time_s)
+
+
+def _is_same(fault: Fault, occurrence: Occurrence, suspects: list[str]) -> bool:
+    apart_s = fault.time_s - occurrence.time_s
+    if abs(apart_s - _ZONE_S * round(apart_s / _ZONE_S)) < _FRAME_S and fault.line in suspects:
+        return True
+    return abs(apart_s) < (_TOGETHER_S if fault.line in suspects else _FRAME_S)
+
+
+def other_events(
+    sightings: list[Sighting], incidents: list[Incident], clocks: Clocks
+) -> list[tuple[float, tuple[str, ...]]]:
+    """The time and the records of each event that no relay took for a fault, such as switching.
+
+    The records of a fault's own seconds are its faint echoes, and no events.
+    """
+    used = {each.record for incident in incidents for each in incident.sightings}
+    busy_s = sorted(
+        time_s
+        for each in incidents
+        for time_s in (each.time_s, each.last_s, *(closed_s for closed_s, _ in each.closings))
+    )
+    events: list[tuple[float, set[str]]] = []
+    for time_s, record in sorted((clocks.time_s(s), s.record) for s in sightings):
+        first, last = (bisect_left(busy_s, time_s + s * _TOGETHER_S) for s in (-1, 1))
+        if record in used or first < last:
+            continue
+        if not events or time_s - events[-1][0] > 2 * _TOGETHER_S:
+            events.append((time_s, set()))
+        events[-1][1].add(record)
+    return [(time_s, tuple(sorted(records))) for time_s, records in events]

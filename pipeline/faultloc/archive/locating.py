@@ -1,0 +1,265 @@
+"""From an incident to its faults: `line` on the lines that it points at, or else `event`."""
+
+from dataclasses import dataclass, field, replace
+from datetime import timedelta
+from itertools import product
+
+from faultloc.archive.fault import DISAGREEMENT, Fault, Source, fault_of_line
+from faultloc.archive.folder import cause_of, record_at
+from faultloc.archive.incidents import Incident, by_end
+from faultloc.archive.lines import KnownLine
+from faultloc.archive.matching import AGREE_S
+from faultloc.archive.on_network import recorded_of
+from faultloc.archive.setup import Setup
+from faultloc.archive.sightings import Sighting
+from faultloc.core.errors import InputError
+from faultloc.line.answer import LineAnswer
+from faultloc.line.locating import work_out
+from faultloc.records.record import Record
+from faultloc.signals.windows import Windows
+
+_BEST_FIRST = ("located", "ambiguous", "unexplained", "external", "no_fault")
+_ON_THE_LINE = _BEST_FIRST[:3]
+_RELAYS_AN_END = 2  # the main relay and a backup
+_MOST_OTHER_LINES = 2  # that are tried when no line points at itself
+
+
+@dataclass
+class Outcome:
+    """With no fault, `set_aside` says why. `is_lost` says that a record could not be read again."""
+
+    faults: list[Fault] = field(default_factory=list)
+    set_aside: str | None = None
+    is_lost: bool = False
+
+
+class _RecordLost(Exception):
+    """A record that was read before cannot be read now."""
+
+
+def locate_incident(setup: Setup, incident: Incident) -> Outcome:
+    try:
+        return _Locating(setup, incident).outcome()
+    except _RecordLost:
+        return Outcome(is_lost=True)
+    except Exception as error:  # one incident must not stop the rest
+        return Outcome(set_aside=f"not located: {cause_of(error, setup.folder)}")
+
+
+class _Locating:
+    def __init__(self, setup: Setup, incident: Incident) -> None:
+        self._setup = setup
+        self._incident = incident
+        first = incident.occurrences[0].sightings if incident.occurrences else []
+        self._seen = [each for each in first if not each.is_gone]
+        self._records: dict[str, Record] = {}
+
+    def outcome(self) -> Outcome:
+        incident = self._incident
+        faults = [self._on_line(line) for line in incident.suspects]
+        faults = [fault for fault in faults if fault.status in _ON_THE_LINE]
+        faults = faults or self._on_other_lines()
+        # A line that tripped for a fault beyond it can only be ambiguous.
+        faults = [fault for fault in faults if fault.status == "located"] or _best(faults)[:1]
+        others = incident.exports[:1]
+        if not (faults and faults[0].status == "located"):
+            others += self._on_network()
+        for other in others:
+            faults = _with_second_opinion(faults, other)
+        if not faults:
+            lines = "the recorded lines" if self._setup.network is None else "any line"
+            return Outcome(set_aside=f"a disturbance that is no fault on {lines}")
+        return Outcome([self._completed(fault) for fault in faults])
+
+    def _completed(self, fault: Fault) -> Fault:
+        incident = self._incident
+        used = {(each.record, each.connection) for each in fault.sources}
+        sources = []
+        for each in incident.sightings:
+            role = "own" if each.line == fault.line else "neighbour"
+            if each not in self._seen:
+                role = "reclose" if role == "own" and not each.is_gone else ""
+            elif (each.record, each.connection) in used:
+                role = "located"
+            if role:
+                sources.append(_source(each, role))
+        return replace(
+            fault,
+            time=incident.time,
+            reclose=incident.reclose(fault.line),
+            records=incident.records,
+            sources=tuple(sources),
+        )
+
+    def _on_other_lines(self) -> list[Fault]:
+        """A record may end before the trip, and a reversed CT makes a fault look to be behind."""
+        largest_first = sorted(self._seen, key=lambda each: -each.fault_a)
+        names = dict.fromkeys(each.line for each in largest_first)
+        worth_trying = []
+        for name in (name for name in names if name not in self._incident.suspects):
+            best = [own[0] for own in by_end(self._seen, name).values()]
+            if len(best) > 1 or not best[0].looks_backwards:
+                worth_trying.append((name, any(each.is_cleared for each in best)))
+        for name, is_cleared in worth_trying[:_MOST_OTHER_LINES]:
+            fault = self._on_line(name)
+            if fault.status == "located" or (fault.status == "ambiguous" and not is_cleared):
+                return [fault]
+        return []
+
+    def _on_line(self, name: str) -> Fault:
+        """By the main relays, then by the backups. Mixed pairs are tried if neither is sure."""
+        line = self._setup.lines[name]
+        ends = [_different(own)[:_RELAYS_AN_END] for own in by_end(self._seen, name).values()]
+        if not ends:
+            return Fault(self._incident.time, name, "no_fault")
+        every = list(product(*ends))
+        answers = [self._by_relays(line, every[0])]
+        has_tripped = any(each.has_tripped for own in ends for each in own)
+        if len(every) > 1 and (has_tripped or answers[0].status not in ("external", "no_fault")):
+            answers.append(self._by_relays(line, every[-1]))
+            if all(answer.status != "located" for answer in answers):
+                answers += [self._by_relays(line, chosen) for chosen in every[1:-1]]
+        best, *others = _best(answers)
+        for other in others:
+            best = _compared(best, other, " and ".join(s.connection.relay for s in other.sources))
+        return best
+
+    def _by_relays(self, line: KnownLine, chosen: tuple[Sighting, ...]) -> Fault:
+        """What `faultloc line` says of these records."""
+        ends = list(line.line_file.ends)
+        records: list[Record | None] = [None] * len(ends)
+        for each in chosen:
+            own = each.connection
+            keys = ("currents", "voltages", "current_ratio", "voltage_ratio")
+            ends[own.end] = ends[own.end].model_copy(update={k: getattr(own, k) for k in keys})
+            records[own.end] = self._on_common_clock(each)
+        sources = tuple(_source(each, "located") for each in chosen)
+        try:
+            worked = work_out(replace(line.line_file, ends=tuple(ends)), records, Windows())
+        except InputError as error:
+            notes = (cause_of(error, line.path),)
+            return Fault(
+                self._incident.time, line.name, "unexplained", notes=notes, sources=sources
+            )
+        answer = min((each.answer for each in worked), key=lambda a: _seconds_off(a, chosen))
+        fault = replace(fault_of_line(answer, line.name, self._incident.time), sources=sources)
+        if answer.leg and answer.leg not in line.stations[:2]:
+            fault = replace(fault, leg=answer.leg)
+        if line.route.length_km is None:
+            fault = replace(fault, distance_km=None, distance_low_km=None, distance_high_km=None)
+            fault = replace(fault, methods=())
+        return fault
+
+    def _record(self, name: str) -> Record:
+        if name not in self._records:
+            try:
+                self._records[name] = record_at(self._setup.folder, name)
+            except (InputError, OSError) as error:
+                raise _RecordLost from error
+        return self._records[name]
+
+    def _on_common_clock(self, sighting: Sighting) -> Record:
+        """A clock that agrees is left as it is, as it times the ends better than we can."""
+        record = replace(self._record(sighting.record), utc_offset=None)
+        ahead_s = sighting.stamp_s - self._incident.time_s
+        if abs(ahead_s) <= AGREE_S:
+            return record
+        return replace(record, start=record.start - timedelta(seconds=ahead_s), clock_unlocked=True)
+
+    def _on_network(self) -> list[Fault]:
+        """What `faultloc event` says of all the records."""
+        setup = self._setup
+        if setup.network is None or not self._seen:
+            return []
+        from faultloc.event.locating import solve_events  # slow to import
+        from faultloc.locate.methods import DEFAULT_METHOD
+        from faultloc.locate.settings import Settings
+
+        best_first = sorted(self._seen, key=lambda each: (not each.is_whole, -each.rate_hz))
+        sources = [_source(each, "located") for each in best_first]
+        routes = {each.line: setup.lines[each.line].route for each in self._seen}
+        try:
+            recorded, event, used = recorded_of("", sources, routes, setup.network, self._record)
+        except InputError:
+            return []
+        answer = solve_events(recorded, setup.network, DEFAULT_METHOD, Settings())[event].answer
+        if answer.status not in ("located", "ambiguous"):
+            return []
+        return [replace(setup.fault_of(answer, self._incident.time), sources=tuple(used))]
+
+
+def _source(sighting: Sighting, role: str) -> Source:
+    return Source(sighting.record, sighting.connection, sighting.start_s, role, sighting.stamp_s)
+
+
+def _different(sightings: list[Sighting]) -> list[Sighting]:
+    """Less the copies of a record, which would only agree with it."""
+    by_content: dict[bytes, Sighting] = {}
+    for each in sightings:
+        by_content.setdefault(each.current.tobytes(), each)
+    return list(by_content.values())
+
+
+def _seconds_off(answer: LineAnswer, chosen: tuple[Sighting, ...]) -> float:
+    """How far this answer's fault is from the sighted one, as a record may hold several."""
+    starts_s = {each.connection.station: each.start_s for each in chosen}
+    offs_s = [
+        abs(end.fault_start_s - starts_s[end.end])
+        for end in (answer.timing.ends if answer.timing else ())
+        if end.fault_start_s is not None
+    ]
+    return min(offs_s, default=float("inf"))
+
+
+def _half_width_km(fault: Fault) -> float:
+    if fault.distance_low_km is None or fault.distance_high_km is None:
+        return float("inf")
+    return (fault.distance_high_km - fault.distance_low_km) / 2
+
+
+def _best(faults: list[Fault]) -> list[Fault]:
+    """The surest first. Of equals, the earlier stays ahead unless a later is clearly sharper."""
+    ranked = sorted(faults, key=lambda fault: _BEST_FIRST.index(fault.status))
+    equals = [fault for fault in ranked if fault.status == ranked[0].status]
+    sharpest = min(equals, key=_half_width_km, default=None)
+    if sharpest and 2 * _half_width_km(sharpest) < _half_width_km(ranked[0]):
+        ranked.sort(key=lambda fault: fault is not sharpest)
+    return ranked
+
+
+def _compared(best: Fault, other: Fault, label: str) -> Fault:
+    """`best` with what `other` says. If both are sure and differ, the interval holds both."""
+    if best.status not in _ON_THE_LINE:
+        return best
+    if other.line != best.line or not other.has_place:
+        where = f" on {other.line}" if other.line != best.line and other.line else ""
+        if other.status == best.status and not where:
+            return best
+        note = f"{DISAGREEMENT}: by {label} the fault is {other.status}{where}"
+        return replace(best, notes=(note, *best.notes))
+    assert other.distance_km is not None
+    best = replace(best, methods=(*best.methods, (f"by {label}", other.distance_km)))
+    allowed_km = max(_half_width_km(best), _half_width_km(other))
+    if best.distance_km is None or abs(best.distance_km - other.distance_km) <= allowed_km:
+        return best
+    note = f"{DISAGREEMENT}: by {label} the fault is at {other.distance_km:.1f} km"
+    if other.status == "located":
+        ends_km = [
+            km or 0.0 for f in (best, other) for km in (f.distance_low_km, f.distance_high_km)
+        ]
+        best = replace(best, distance_low_km=min(ends_km), distance_high_km=max(ends_km))
+        note += ", so the interval holds both places"
+    return replace(best, notes=(note, *best.notes))
+
+
+def _with_second_opinion(faults: list[Fault], other: Fault) -> list[Fault]:
+    """`other` is from the network, by PMUs or by all the relays together."""
+    if not faults:
+        return [other]
+    own = next((fault for fault in faults if fault.line == other.line), faults[0])
+    if _best([own, other])[0] is own:
+        label = "the PMUs" if other.records else "the network"
+        joined = _compared(own, other, label)
+    else:
+        joined = _compared(other, own, "the line's own relays")
+    return [joined if fault is own else fault for fault in faults]

@@ -1,0 +1,1 @@
+"""The pages, exports and printed lists of a log of faults."""
