@@ -1,6 +1,6 @@
 # The default study: every line and fault type of IEEE 39. Four conditions read the paper's 12
 # currents on a grid much like its model. `field` adds their buses' voltages and all three
-# sequences, on a grid as real ones are.
+# sequences, on a realistic grid. `frames` starts from what PMUs write of that grid's first faults.
 network: ieee39
 placement: paper-voltages
 seed: 1
@@ -33,5 +33,11 @@ conditions:
     noise:
       - {kind: tve, percent: 0.2, applies_to: phases}
       - {kind: floor}
+  frames:
+    count: 68
+    field: {draws: 40}
+    recording:
+      pmus: {length_s: 1}
+    other_events: {line_switching_share: 0.1, generator_trip_share: 0.05, load_step_share: 0.05}
 
 methods: [robust, least-squares, yall1, lasso, huber-fista]

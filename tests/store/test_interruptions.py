@@ -10,8 +10,10 @@ import time
 import pytest
 
 import faultloc
-from conftest import FAULTLOC, run, write_yaml
+from conftest import FAULTLOC, ROOT, run, write_yaml
 from helpers import assert_same_arrays
+
+EARLIER = (ROOT / "tests" / "format-1" / "dataset.h5").read_bytes()
 
 
 def wait_for(condition, seconds=90):
@@ -36,7 +38,7 @@ def study(tmp_path_factory):
 @pytest.mark.skipif(os.name != "posix", reason="sends POSIX signals")
 def test_a_run_resumes_after_ctrl_c_and_after_a_kill(study, tmp_path):
     (scenario, whole), output, progress = study, tmp_path / "out.h5", tmp_path / "out.h5.progress"
-    output.write_text("an earlier file")
+    output.write_bytes(EARLIER)
     done = 0
     for stop in (signal.SIGINT, signal.SIGKILL):
         command = [*FAULTLOC, "simulate", scenario, "-o", output, "--chunk-size", "10"]
@@ -55,7 +57,7 @@ def test_a_run_resumes_after_ctrl_c_and_after_a_kill(study, tmp_path):
             assert "Traceback" not in process.communicate()[1]
         done = json.loads(progress.read_text())["done"]
         assert 0 < done < 400
-        assert output.read_text() == "an earlier file"
+        assert output.read_bytes() == EARLIER
         with pytest.raises(faultloc.InputError, match="did not finish"):
             faultloc.Dataset(tmp_path / "out.h5.partial")
     assert f"after {done} events" in run("simulate", scenario, "-o", output).stderr
@@ -65,7 +67,7 @@ def test_a_run_resumes_after_ctrl_c_and_after_a_kill(study, tmp_path):
 
 def test_no_room_gives_a_message_and_keeps_the_earlier_file(study, tmp_path):
     resource = pytest.importorskip("resource")
-    (tmp_path / "out.h5").write_text("an earlier file")
+    (tmp_path / "out.h5").write_bytes(EARLIER)
     limit = (resource.RLIMIT_FSIZE, (200_000, 200_000))
     result = run(
         "simulate",
@@ -75,7 +77,7 @@ def test_no_room_gives_a_message_and_keeps_the_earlier_file(study, tmp_path):
         preexec_fn=lambda: resource.setrlimit(*limit),
     )
     assert (result.returncode, "cannot be written" in result.stderr) == (2, True)
-    assert [path.read_text() for path in tmp_path.iterdir()] == ["an earlier file"]
+    assert [path.read_bytes() for path in tmp_path.iterdir()] == [EARLIER]
 
 
 def test_a_cluster_finishes_although_a_worker_is_killed(study, tmp_path):

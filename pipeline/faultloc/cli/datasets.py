@@ -49,8 +49,9 @@ def export(
 ) -> None:
     """Write a dataset as a phasor table, with its truth beside it in NAME.truth.csv.
 
-    An output named NAME.parquet makes both Parquet.
+    An output named NAME.parquet makes both Parquet. Recordings go into the folder NAME.recordings,
+    as PMU exports and COMTRADE.
     """
     from faultloc.study.exporting import export_dataset
 
-    common.wrote(output, export_dataset(dataset, output, split, clean))
+    common.wrote(*export_dataset(dataset, output, split, clean))

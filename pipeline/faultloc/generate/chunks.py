@@ -1,6 +1,6 @@
 """Stages 1 and 2 for one chunk of events. The arrays do not depend on where chunks are cut."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
 from pathlib import Path
 from typing import Any
@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from faultloc.core.arrays import Ints, Rows
 from faultloc.core.draws import Draws
 from faultloc.core.readings import Readings
+from faultloc.core.sites import Sites
 from faultloc.core.truth import UNCONCERNED, Disturbances
 from faultloc.corrupt.outliers import Scene
 from faultloc.generate.selecting import select
@@ -32,6 +33,7 @@ class Simulated:
 class CleanFaults:
     """Stage 1's output for consecutive faults, from number `first`. One row a fault.
 
+    A variant that only small conditions use has rows as far as they need, or is absent.
     `points` holds the rows of `/operating_points` from that of the first fault to that of the last.
     """
 
@@ -46,7 +48,7 @@ def generate_chunk(plan: Plan, events: range, records: Path | None = None) -> Pi
     # Imported here, so that corrupting stored data does not load pandapower.
     from faultloc.generate.engines import simulate_variants
 
-    clean = simulate_variants(plan, plan.faults_of(events), plan.variants, records)
+    clean = simulate_variants(plan, plan.numbering.faults_of(events), plan.variants, records)
     return chunk_pieces(plan, events, clean)
 
 
@@ -59,16 +61,23 @@ def chunk_pieces(plan: Plan, events: range, clean: CleanFaults) -> Pieces:
 def corrupt_chunk(plan: Plan, events: range, clean: CleanFaults) -> Pieces:
     """Make each fault's copies, one for each condition and repeat."""
     repeats = plan.scenario.faults.repeats
-    fault, copy = np.divmod(np.arange(events.start, events.stop), plan.copies)
-    condition, repeat = np.divmod(copy, repeats)
+    fault, condition, repeat = plan.numbering.parts(events)
     row = fault - clean.first
     seed = plan.header.seed if plan.scenario.noise_seed is None else plan.scenario.noise_seed
-    columns: dict[str, Any] = {}
+    columns = {f"truth/{name}": np.full(len(events), v) for name, v in UNCONCERNED.items()}
+    recordings = {}
     for number in np.unique(condition).tolist():
         mine = np.flatnonzero(condition == number)
-        first_row = fault[mine[0]] * repeats + repeat[mine[0]]
+        first_row = int(fault[mine[0]] * repeats + repeat[mine[0]])
         draws = Draws(seed, first_row, len(mine), plan.header.conditions[number])
-        for name, values in _under_condition(plan, number, clean, row[mine], draws).items():
+        arrays = _under_condition(plan, number, clean, row[mine], draws)
+        if plan.recipes[number].is_recorded:
+            site = clean.variants[plan.recipes[number].actual].labels[row[mine]].site
+            written, times = _recorded(plan, number, fault[mine], site, draws)
+            arrays |= {f"truth/{name}": values for name, values in times.items()}
+            for name, values in (written | {"event": events.start + mine}).items():
+                recordings[f"recordings/{number}/{name}"] = (draws.start, values)
+        for name, values in arrays.items():
             if name not in columns:
                 dtype = "U4" if values.dtype.kind == "U" else values.dtype
                 columns[name] = np.empty((len(events), *values.shape[1:]), dtype)
@@ -86,13 +95,11 @@ def corrupt_chunk(plan: Plan, events: range, clean: CleanFaults) -> Pieces:
         "truth/outage": outage,
         "measured/outage": outage,
     }
-    for name, value in UNCONCERNED.items():
-        columns.setdefault(f"truth/{name}", np.full(len(events), value))
     if not plan.scenario.operating_points.locator_knows_outages:
         untold = columns["truth/open_line"]
         columns["truth/open_line"] = np.where(untold >= 0, untold, outage)
         columns["measured/outage"] = np.full(len(events), -1)
-    return {name: (events.start, values) for name, values in columns.items()}
+    return {name: (events.start, values) for name, values in columns.items()} | recordings
 
 
 def _under_condition(
@@ -100,7 +107,7 @@ def _under_condition(
 ) -> dict[str, NDArray[Any]]:
     """The arrays of one condition's events, whose faults are these `rows` of `clean`."""
     recipe = plan.recipes[number]
-    condition = plan.scenario.conditions[plan.header.conditions[number]]
+    condition = plan.conditions[number]
     labels = clean.variants[recipe.actual].labels[rows]
     actual = clean.variants[recipe.actual].readings[rows]
 
@@ -125,6 +132,25 @@ def _under_condition(
         for group, table in groups.items()
         for name, values in table.columns().items()
     }
+
+
+def _recorded(
+    plan: Plan, number: int, faults: Ints, site: Sites, draws: Draws
+) -> tuple[dict[str, NDArray[Any]], ...]:
+    """The recordings of one condition's events, and their true times."""
+    from faultloc.generate.recording import record_event  # it solves, and so loads pandapower
+
+    signatures = _signatures(plan, tuple(np.flatnonzero(plan.header.condition_sensors[number])))
+    events = []
+    for row, fault in enumerate(faults.tolist()):
+        own = replace(draws, start=draws.start + row, count=1)
+        events.append(
+            record_event(plan, number, fault, Scene(signatures, site[row : row + 1]), own)
+        )
+    return tuple(
+        {name: np.stack([row[name] for row in rows]) for name in rows[0]}
+        for rows in zip(*events, strict=True)
+    )
 
 
 @lru_cache(maxsize=8)

@@ -31,7 +31,8 @@ def simulate_variants(
         points[number] = [getattr(solved, name) for name in OPERATING_POINT_COLUMNS]
         numbers += [number] * len(span)
         for variant, found in parts.items():
-            found.append(_simulate(plan, variant, number, span, records))
+            if needed := span[: max(plan.faults_on(variant) - span.start, 0)]:
+                found.append(_simulate(plan, variant, number, needed, records))
     table = {
         name: np.array([values[column] for values in points.values()])
         for column, name in enumerate(OPERATING_POINT_COLUMNS)
@@ -42,6 +43,7 @@ def simulate_variants(
             select(Readings.join([part.readings for part in found]), plan.sequences),
         )
         for variant, found in parts.items()
+        if found
     }
     return CleanFaults(faults.start, np.array(numbers), table, joined)
 
@@ -59,6 +61,6 @@ def _simulate(
         from faultloc.generate.emt_engine import emt_readings
 
         folder = None if variant.model_error else records
-        return Simulated(labels, emt_readings(plan, solved.point, labels, span, folder))
+        return Simulated(labels, emt_readings(plan, variant.model_error, span, folder))
     wanted = {sequence: sequence in plan.sequences for sequence in ("negative", "zero")}
     return Simulated(labels, simulate_faults(solved.point, labels, **wanted))

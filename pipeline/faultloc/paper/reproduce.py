@@ -1,7 +1,9 @@
 """Run the paper's two studies."""
 
+import tempfile
 from pathlib import Path
 
+from faultloc.files.atomic import cannot_write, check_output
 from faultloc.files.bundled import bundled
 from faultloc.files.schema import YamlFile
 from faultloc.importing.load import load_network, load_placement
@@ -14,7 +16,20 @@ from faultloc.study.simulating import write_dataset
 
 
 def reproduce(folder: Path, runs: int, workers: int) -> tuple[list[Cell], dict[str, OutlierCase]]:
-    """The datasets and results stay in `folder`."""
+    """The datasets and results are large, so they pass through a temporary folder in `folder`."""
+    check_output(folder / "table1.csv")
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        scratch = tempfile.TemporaryDirectory(".partial", "studies-", folder)
+    except OSError as error:
+        raise cannot_write(folder, error) from error
+    with scratch:
+        return _reproduce_in(Path(scratch.name), runs, workers)
+
+
+def _reproduce_in(
+    folder: Path, runs: int, workers: int
+) -> tuple[list[Cell], dict[str, OutlierCase]]:
     network = load_network(bundled("network")["ieee39"])
     sensors = load_placement(bundled("placement")["paper"], network)
     for name in ("paper", "paper-outliers"):

@@ -54,7 +54,10 @@ def dataset_summary(summary: Json) -> str:
             f"{summary['events']:,}, from {summary['faults']:,} faults "
             f"on {summary['faulted_lines']} lines",
         ),
-        *((key, _counts(summary[key])) for key in ("types", "conditions", "splits", "outliers")),
+        *(
+            (key, _counts(summary[key]))
+            for key in ("types", "switchings", "conditions", "recordings", "splits", "outliers")
+        ),
         ("operating points", points),
         ("drawn again", redrawn if summary["islanded"] + summary["diverged"] else ""),
     )

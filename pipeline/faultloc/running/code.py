@@ -8,7 +8,7 @@ from typing import Any
 from faultloc.files.cache import cached_text, digest, source_digest
 
 # Packages that cannot change what a dataset or a results file holds.
-_ELSEWHERE = ("cli", "report", "event", "placement", "paper")
+_ELSEWHERE = ("cli", "report", "stream", "archive", "placement", "paper")
 
 
 @cache

@@ -20,6 +20,7 @@ from faultloc.locate.settings import Settings
 from faultloc.simulate.faults import Names
 from faultloc.simulate.field_plan import FieldPlan, OptionalField
 from faultloc.simulate.other_events import OtherEvents
+from faultloc.simulate.recording_plan import RecordingPlan
 
 
 class ModelError(Tolerances):
@@ -45,6 +46,8 @@ class Condition(Injectors):
     model_error: ModelError | None = None
     field: OptionalField = None
     other_events: OtherEvents | None = None
+    recording: RecordingPlan | None = None
+    count: PositiveInt | None = None
     sensors: Annotated[Names, Field(min_length=1)] = ("all",)
     sequences: Sequences | None = None
     locator: Settings = Settings()
@@ -101,6 +104,7 @@ class Recipe:
 
     actual: Variant
     sequences: tuple[str, ...]
+    is_recorded: bool = False
 
     @property
     def clean(self) -> Variant:
@@ -109,5 +113,5 @@ class Recipe:
 
     @property
     def simulated_sequences(self) -> tuple[str, ...]:
-        """In the field, instruments err phase by phase, whichever sequences they report."""
-        return SEQUENCES if self.actual.field else self.sequences
+        """Real instruments err phase by phase, whichever sequences they report."""
+        return SEQUENCES if self.actual.field or self.is_recorded else self.sequences

@@ -1,12 +1,15 @@
 """Keys that are each valid, but do not fit one another or the network."""
 
 from collections.abc import Iterator
+from functools import partial
 
 import numpy as np
 
 from faultloc.core.arrays import Bools
 from faultloc.core.errors import InputError, raise_all
+from faultloc.core.symmetrical import SEQUENCES
 from faultloc.core.truth import Switching
+from faultloc.corrupt.outliers import CtSaturation
 from faultloc.files.schema import YamlFile
 from faultloc.grid.network import Network
 from faultloc.grid.sensors import Sensors
@@ -15,6 +18,12 @@ from faultloc.scenario.keys import Scenario
 from faultloc.scenario.plan import Plan
 from faultloc.simulate.other_events import switchable_buses
 from faultloc.store.header import Header
+
+_PHASOR_ENGINE_KEYS = {
+    *("clearing_cycles", "second_end_cycles", "reclose_share", "failed_reclose_share"),
+    *("dead_time_s", "frequency_offset_hz", "dc_decay_ms", "harmonics_percent"),
+    "line_side_vt_share",
+}
 
 
 def condition_sensors(file: YamlFile, network: Network, sensors: Sensors) -> Bools:
@@ -37,7 +46,7 @@ def condition_sensors(file: YamlFile, network: Network, sensors: Sensors) -> Boo
 
 
 def conflicts(plan: Plan, file: YamlFile) -> Iterator[str]:
-    for check in (_methods, _engine, _fault_sites, _switched_sites, _splits):
+    for check in (_methods, _engine, _fault_sites, _switched_sites, _recordings, _splits):
         yield from dict.fromkeys(check(plan, file))
 
 
@@ -104,6 +113,33 @@ def _switched_sites(plan: Plan, file: YamlFile) -> Iterator[str]:
             if getattr(condition.other_events, key, 0) and not len(buses[kind]):
                 place = file.place("conditions", name, "other_events", key)
                 yield f"{place}: the network has {lack}; remove this key"
+
+
+def _recordings(plan: Plan, file: YamlFile) -> Iterator[str]:
+    for name, condition in plan.scenario.conditions.items():
+        if (recording := condition.recording) is None:
+            continue
+        place = partial(file.place, "conditions", name)
+        if recording.relays and len(condition.sequences or SEQUENCES) < len(SEQUENCES):
+            yield f"{place('sequences')}: relays record all three phases; remove this key"
+        for i, outlier in enumerate(condition.outliers):
+            if isinstance(outlier, CtSaturation):
+                yield (
+                    f"{place('outliers', i)}: in a recording, a CT saturates by its current; "
+                    "remove this outlier, and lower `recording.ct_saturation_ka` instead"
+                )
+        if plan.scenario.engine != "emt":
+            continue
+        if condition.noise or condition.outliers:
+            yield (
+                f"{place('recording')}: injectors act on phasors, and so cannot act on what the "
+                "EMT engine records; remove this condition's `noise` and `outliers`"
+            )
+        for key in sorted(recording.model_fields_set & _PHASOR_ENGINE_KEYS):
+            yield (
+                f"{place('recording', key)}: the EMT engine makes its own waveforms, and clears "
+                "after `emt.cycles` with no reclose; remove this key"
+            )
 
 
 def _splits(plan: Plan, file: YamlFile) -> Iterator[str]:

@@ -2,7 +2,7 @@
 
 from typing import Annotated, Any, Self
 
-from pydantic import BeforeValidator, Field, PlainValidator, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, PlainValidator, model_validator
 
 from faultloc.core.draws import Seed
 from faultloc.core.symmetrical import SEQUENCES
@@ -10,6 +10,7 @@ from faultloc.files.schema import Schema, as_list, one_of
 from faultloc.locate.methods import DEFAULT_METHOD, METHODS
 from faultloc.locate.settings import Settings
 from faultloc.scenario.conditions import Condition, Recipe, Variant
+from faultloc.scenario.numbering import Numbering
 from faultloc.simulate.emt_plan import EmtPlan
 from faultloc.simulate.faults import FaultPlan, Names, Share
 from faultloc.simulate.field_plan import FieldPlan
@@ -24,6 +25,21 @@ def _name_or_list(value: Any) -> str | tuple[str, ...]:
     if value and isinstance(value, list | tuple) and all(isinstance(name, str) for name in value):
         return tuple(value)
     raise ValueError("give a bundled name, a path, or a list of sensors such as [3-18, V3]")
+
+
+def _one_takes_every_fault(conditions: dict[str, Condition]) -> dict[str, Condition]:
+    if all(each.count for each in conditions.values()):
+        raise ValueError(
+            "every condition has a `count`; give the largest as `faults.count` instead"
+        )
+    return conditions
+
+
+Conditions = Annotated[
+    dict[str, Condition],
+    Field(min_length=1, max_length=1000),
+    AfterValidator(_one_takes_every_fault),
+]
 
 
 class Splits(Schema):
@@ -54,9 +70,7 @@ class Scenario(Schema):
     emt: EmtPlan = EmtPlan()
     faults: FaultPlan = FaultPlan()
     operating_points: OperatingPlan = OperatingPlan()
-    conditions: Annotated[dict[str, Condition], Field(min_length=1, max_length=1000)] = {  # noqa: RUF012
-        "clean": Condition()
-    }
+    conditions: Conditions = {"clean": Condition()}  # noqa: RUF012
     splits: Splits | None = None
     negative_sequence: bool = False
     zero_sequence: bool = False
@@ -65,12 +79,18 @@ class Scenario(Schema):
     ] = (DEFAULT_METHOD,)
     locator: Settings = Settings()
 
+    @property
+    def numbering(self) -> Numbering:
+        counts = (min(each.count or MOST_EVENTS, MOST_EVENTS) for each in self.conditions.values())
+        return Numbering(tuple(counts), self.faults.repeats)
+
     def recipe(self, condition: Condition) -> Recipe:
         field = self._field(condition)
         asked = (True, self.negative_sequence, self.zero_sequence)
         usual = tuple(name for name, is_asked in zip(SEQUENCES, asked, strict=True) if is_asked)
-        sequences = condition.sequences or (SEQUENCES if field else usual)
-        return Recipe(Variant(condition.model_error, field, condition.other_events), sequences)
+        sequences = condition.sequences or (SEQUENCES if field or condition.recording else usual)
+        variant = Variant(condition.model_error, field, condition.other_events)
+        return Recipe(variant, sequences, condition.recording is not None)
 
     def _field(self, condition: Condition) -> FieldPlan | None:
         """That of the operating points, one state for each, with the condition's keys on top."""

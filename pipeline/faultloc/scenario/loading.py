@@ -84,10 +84,11 @@ def make_plan(
     held_out = [lines("splits", key)[0] for key in ("hold_out_lines", "hold_out_outages")]
     raise_all(problems)
 
-    copies = len(scenario.conditions) * scenario.faults.repeats
+    numbering = scenario.numbering
     grid = prod(scenario.faults.grid_shape(len(fault_lines)))
     if events is None:
-        events = (scenario.faults.count or grid * scenario.operating_points.count) * copies
+        asked = scenario.faults.count or grid * scenario.operating_points.count
+        events = max(asked, numbering.events_before(asked))
     if not 0 < events <= MOST_EVENTS:
         raise InputError(
             f"{file.source}: {events:,} events asked for; a dataset holds from 1 to "
@@ -96,7 +97,7 @@ def make_plan(
     seed = scenario.seed if seed is None else seed
     if not 0 <= seed <= MOST_SEED:
         raise InputError(f"the seed {seed} is out of range; give a whole number from 0 to 2^63 - 1")
-    faults = faults or -(-events // copies)
+    faults = faults or numbering.fault_of(events - 1) + 1
     used = condition_sensors(file, network, sensors)
     header = Header(
         file.text, seed, events, faults, network, sensors, tuple(scenario.conditions), used

@@ -1,7 +1,6 @@
 """A scenario tied to its network: what each event is, known before anything is solved.
 
-Events are numbered fault by fault; within a fault condition by condition; within a condition
-repeat by repeat. Faults are shared evenly, in order, among the operating points.
+Faults are shared evenly, in order, among the operating points.
 """
 
 from collections.abc import Iterator
@@ -13,12 +12,15 @@ import numpy as np
 from faultloc.core.arrays import Ints
 from faultloc.core.symmetrical import SEQUENCES
 from faultloc.core.truth import SPLITS
-from faultloc.scenario.conditions import Recipe, Variant
+from faultloc.scenario.conditions import Condition, Recipe, Variant
 from faultloc.scenario.keys import Scenario
+from faultloc.scenario.numbering import Numbering
 from faultloc.simulate.coupled import needs_coupled_grid
 from faultloc.store.header import Header
 
 _SOLVES_A_CHUNK = 4
+_RECORDED_A_CHUNK = 64  # events, where some are recorded
+_RECORDED_VALUES_A_CHUNK = 2**22
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,10 +41,13 @@ class Plan:
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Plan) and self.key == other.key
 
-    @property
-    def copies(self) -> int:
-        """Events for each fault."""
-        return len(self.scenario.conditions) * self.scenario.faults.repeats
+    @cached_property
+    def numbering(self) -> Numbering:
+        return self.scenario.numbering
+
+    @cached_property
+    def conditions(self) -> list[Condition]:
+        return list(self.scenario.conditions.values())
 
     @property
     def operating_points(self) -> int:
@@ -51,7 +56,7 @@ class Plan:
     @cached_property
     def recipes(self) -> list[Recipe]:
         """One for each condition."""
-        return [self.scenario.recipe(each) for each in self.scenario.conditions.values()]
+        return [self.scenario.recipe(each) for each in self.conditions]
 
     @cached_property
     def variants(self) -> list[Variant]:
@@ -81,8 +86,10 @@ class Plan:
         energised = network.buses.voltage_pu[network.branches.from_bus] != 0
         return np.flatnonzero(network.branches.is_transformer & energised)
 
-    def faults_of(self, events: range) -> range:
-        return range(events.start // self.copies, (events.stop - 1) // self.copies + 1)
+    def faults_on(self, variant: Variant) -> int:
+        """How many of the first faults some condition needs on this variant."""
+        counts = zip(self.recipes, self.numbering.counts, strict=True)
+        return max(count for recipe, count in counts if variant in (recipe.clean, recipe.actual))
 
     def share_of(self, fault: int, parts: int) -> tuple[int, range]:
         """With the faults cut into so many even parts, the number and faults of this one's."""
@@ -128,9 +135,25 @@ class Plan:
         """Events in tasks of at most `size`, smaller where there is much to solve."""
         most_faults = 2 if self.scenario.engine == "emt" else self.header.faults
         while first_event < self.header.events:
-            first = first_event // self.copies
+            first = self.numbering.fault_of(first_event)
             spans = self.spans(range(first, min(first + most_faults, self.header.faults)))
             last = [span for span, _ in zip(spans, range(_SOLVES_A_CHUNK), strict=False)][-1]
-            stop = min(last.stop * self.copies, first_event + size, self.header.events)
+            stop = min(self.numbering.events_before(last.stop), self._stop(first_event, size))
             yield range(first_event, stop)
             first_event = stop
+
+    def slices(self, first_event: int, size: int) -> Iterator[slice]:
+        """Events in parts of at most `size`, for work that solves nothing."""
+        while first_event < self.header.events:
+            stop = self._stop(first_event, size)
+            yield slice(first_event, stop)
+            first_event = stop
+
+    def _stop(self, first_event: int, size: int) -> int:
+        """Recordings are large and slow, so few of them go into one part."""
+        fault = self.numbering.fault_of(first_event)
+        for condition, count in zip(self.conditions, self.numbering.counts, strict=True):
+            if condition.recording and fault < count:
+                values = 3 * condition.recording.recorders.steps * len(self.header.sensors)
+                size = min(size, _RECORDED_A_CHUNK, max(1, _RECORDED_VALUES_A_CHUNK // values))
+        return min(first_event + size, self.header.events)

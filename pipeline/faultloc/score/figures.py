@@ -13,7 +13,10 @@ class Score:
 
     Errors and coverage are over line faults whose line is right; `right_line` and `within_1` over
     all line faults; `located`, `unexplained`, `sure_and_wrong` and `misled` over all events. Of
-    two faults at once, either counts.
+    two faults at once, either counts. A broken conductor has a line to be named, but no error.
+
+    `detected` is over all faults, and `false_alarm` over all other events. The errors in time are
+    over the recorded faults for which that time was found.
     """
 
     events: int
@@ -39,11 +42,19 @@ class Score:
     unexplained_percent: float | None
     transformer_found_percent: float | None
     open_line_found_percent: float | None
+    detected_percent: float | None
+    false_alarm_percent: float | None
+    refused: int
+    mean_start_error_ms: float | None
+    mean_clearing_error_ms: float | None
 
 
 def score_of(sums: dict[str, float], error_percent: Floats, error_km: Floats) -> Score:
     def share(part: str, whole: str) -> float | None:
         return float(100 * sums[part] / sums[whole]) if sums[whole] else None
+
+    def mean(total: str, count: str) -> float | None:
+        return float(sums[total] / sums[count]) if sums[count] else None
 
     percent = _statistics(error_percent)
     km = _statistics(error_km)
@@ -52,7 +63,7 @@ def score_of(sums: dict[str, float], error_percent: Floats, error_km: Floats) ->
         events=int(sums["events"]),
         line_faults=int(sums["line_faults"]),
         right_line_percent=share("right", "line_faults"),
-        within_1_percent=share("within_1", "line_faults"),
+        within_1_percent=share("within_1", "line_shorts"),
         mean_error_percent=percent[0],
         median_error_percent=percent[1],
         p95_error_percent=percent[2],
@@ -72,6 +83,11 @@ def score_of(sums: dict[str, float], error_percent: Floats, error_km: Floats) ->
         unexplained_percent=share("unexplained", "events"),
         transformer_found_percent=share("transformer_found", "transformer_faults"),
         open_line_found_percent=share("open_line_found", "open_lines"),
+        detected_percent=share("detected", "faults"),
+        false_alarm_percent=share("false_alarms", "quiet"),
+        refused=int(sums["refused"]),
+        mean_start_error_ms=mean("start_error_ms", "starts"),
+        mean_clearing_error_ms=mean("clearing_error_ms", "clearings"),
     )
 
 

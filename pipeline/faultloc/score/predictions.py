@@ -12,6 +12,7 @@ import numpy as np
 from faultloc.core.arrays import Floats, Ints
 from faultloc.core.errors import InputError, raise_all, suggest
 from faultloc.core.estimates import Estimates, Status
+from faultloc.core.recordings import Detections
 from faultloc.core.sites import Kind
 from faultloc.files.numbers import MISSING
 from faultloc.files.schema import choose
@@ -27,6 +28,8 @@ Meaning = TypeVar("Meaning")
 # How far outside 0 to 1 each may be, and is then clipped. Further out, it is in % or km.
 _OVERSHOOT = {"x": 0.25, "x_low": 0.25, "x_high": 0.25, "probability": 0.0}
 _NO_FAULT = "no_fault"
+_TIMES = ("start_s", "cleared_s")
+_INDEX = re.compile(r"(-1|[0-9]{1,9})([.,]0+)?")  # pandas writes a column with gaps as 5.0
 
 
 class Predictions:
@@ -37,6 +40,16 @@ class Predictions:
         self.event = _events(table, events)
         self._sensors = sensors
         self._given = _answers(table, network)
+        times = {key: column for key in _TIMES if (column := table.find(key)) is not None}
+        self._times = {key: table.numbers([column])[:, 0] for key, column in times.items()}
+
+    def times(self, rows: slice) -> Detections:
+        """When recorded faults started and were cleared, as far as the table says."""
+        found = Detections.blank(rows.stop - rows.start)
+        inside = (self.event >= rows.start) & (self.event < rows.stop)
+        for name, given in self._times.items():
+            getattr(found, name)[self.event[inside] - rows.start] = given[inside]
+        return found
 
     def rows(self, rows: slice) -> Estimates:
         answers = Estimates.blank(rows.stop - rows.start, self._sensors)
@@ -48,12 +61,13 @@ class Predictions:
 
 
 def _is_header(keys: list[str]) -> bool:
-    names_a_site = any(key in keys for key in ("line", "bus", "transformer"))
-    return "event" in keys and names_a_site and ("line" in keys) == ("x" in keys)
+    names_a_line = "line" in keys or "line_index" in keys
+    names_a_site = "bus" in keys or "transformer" in keys
+    return "event" in keys and (names_a_line == ("x" in keys)) and (names_a_line or names_a_site)
 
 
 def _answers(table: Table, network: Network) -> Estimates:
-    line, turned = np.array(_read(table, "line", partial(_line_end, network), (-1, False)), int).T
+    line, turned = _lines(table, "line", network)
     shares = _shares(table)
     said = Estimates.from_points(line, np.where(turned, 1 - shares["x"], shares["x"]), 0)
     said.x_low[:] = np.where(turned, 1 - shares["x_high"], shares["x_low"])
@@ -64,7 +78,7 @@ def _answers(table: Table, network: Network) -> Estimates:
     columns = said.columns()
     columns["bus"][:] = _read(table, "bus", partial(_bus, network), -1)
     columns["transformer"][:] = _read(table, "transformer", partial(_transformer, network), -1)
-    columns["open_line"][:] = _read(table, "open_line", names_of(network).line, -1)
+    columns["open_line"][:] = _lines(table, "open_line", network)[0]
     has_site = ~said.site.is_a(Kind.NONE)
     said.status[has_site] = Status.LOCATED
     said.status[~has_site & _says_no_fault(table)] = Status.NO_FAULT
@@ -98,6 +112,42 @@ def _says_no_fault(table: Table) -> list[bool]:
     """In the place of its line, or by the type `none`, as an exported truth does."""
     cells = zip(_texts(table, "line"), _texts(table, "type"), strict=True)
     return [column_key(line) == _NO_FAULT or fold(kind) == "none" for line, kind in cells]
+
+
+def _lines(table: Table, key: str, network: Network) -> Ints:
+    """Two rows: each cell's line, and whether its name starts from the to bus.
+
+    A column holds indices, as `truth.line` does, if its heading says so, or if it holds only whole
+    numbers of which some are not names.
+    """
+    texts = {text for text in _texts(table, key) if text.lower() not in MISSING}
+    texts = {text for text in texts if column_key(text) != _NO_FAULT}
+    parse = _line_end
+    if table.find(key) is None:
+        key, parse = f"{key}_index", _line_at
+    elif all(map(_INDEX.fullmatch, texts)) and not all(_is_name(network, t) for t in texts):
+        parse = _line_at
+    return np.array(_read(table, key, partial(parse, network), (-1, False)), int).T
+
+
+def _is_name(network: Network, text: str) -> bool:
+    try:
+        names_of(network).line(text)
+    except InputError:
+        return False
+    return True
+
+
+def _line_at(network: Network, text: str) -> tuple[int, bool]:
+    if column_key(text) == _NO_FAULT:
+        return -1, False
+    match = _INDEX.fullmatch(text)
+    if not match or int(match[1]) >= len(network.lines):
+        raise InputError(
+            f"line {text}: an index is from 0 to {len(network.lines) - 1}, or -1 for none; if a "
+            "spreadsheet made this number of a name such as 3-18, write L3-18"
+        )
+    return int(match[1]), False
 
 
 def _line_end(network: Network, text: str) -> tuple[int, bool]:

@@ -12,6 +12,7 @@ import numpy as np
 
 from faultloc.core.arrays import Bools, Floats, Ints
 from faultloc.core.estimates import Estimates, Status
+from faultloc.core.recordings import Detections
 from faultloc.core.sites import Kind
 from faultloc.core.truth import FAULT_TYPES, LINE_FAULT_TYPES, NO_FAULT, Truth
 from faultloc.grid.network import Network
@@ -42,14 +43,27 @@ class Tally:
         self._sums: dict[str, dict[str, Any]] = {by: {} for by in self.labels}
         self._kept: dict[str, list[Any]] = {key: [] for key in ("error", "condition", *BREAKDOWNS)}
 
-    def add(self, truth: Truth, estimates: Estimates, seconds: Floats) -> None:
+    def add(
+        self,
+        truth: Truth,
+        estimates: Estimates,
+        seconds: Floats,
+        detections: Detections | None = None,
+    ) -> None:
+        """`detections` goes with events that were found in recordings."""
+        misled_later = _misled_later(truth, detections)
         truth = _with_the_fault_named(truth, estimates)
         right = truth.site.is_a(Kind.LINE) & (estimates.line == truth.line)
         # Nothing outside a line shows where its conductor broke, so that place is not asked for.
         is_short = np.isin(truth.fault_type, FAULT_TYPES)
         right &= np.isfinite(estimates.x) | ~is_short
         error = np.where(is_short, abs(estimates.x - truth.x), np.nan)
-        counts = self._counts(truth, estimates, right, error) | {"seconds": seconds}
+        counts = self._counts(truth, estimates, right, error)
+        counts["seconds"] = seconds
+        counts["line_shorts"] = counts["line_faults"] & is_short
+        counts["misled"] |= misled_later
+        counts["false_alarms"] |= misled_later & counts["quiet"]
+        counts |= _timing_counts(truth, detections or Detections.blank(len(truth)))
         groups = _groups(truth)
         for by, sums in self._sums.items():
             width = len(self.labels[by])
@@ -97,7 +111,10 @@ class Tally:
             "bad_found": (truth.outlier & said.bad_sensors).sum(axis=1),
             "good": good.sum(axis=1),
             "good_flagged": (good & said.bad_sensors).sum(axis=1),
+            "faults": ~quiet,
+            "detected": ~quiet & (said.status != Status.NO_FAULT),
             "quiet": quiet,
+            "false_alarms": quiet & located,
             "quiet_found": quiet & (said.status == Status.NO_FAULT),
             "bus_faults": site.is_a(Kind.BUS),
             "bus_found": bus_found,
@@ -134,6 +151,30 @@ def score_estimates(network: Network, truth: Truth, estimates: Estimates) -> Sco
     pooled = replace(truth, condition=np.zeros(len(truth), int))
     tally.add(pooled, estimates, np.full(len(truth), np.nan))
     return tally.scores("all")[0]["all"]
+
+
+def _misled_later(truth: Truth, found: Detections | None) -> Bools:
+    """Whether a recording's further answer, as for a reclose, is sure of a wrong place."""
+    if found is None:
+        return np.zeros(len(truth), bool)
+    is_second = (truth.second_line >= 0) & (found.later_line == truth.second_line)
+    x = np.where(is_second, truth.second_x, truth.x)
+    is_right = is_second | (truth.site.is_a(Kind.LINE) & (found.later_line == truth.line))
+    far_off = np.maximum(found.later_x_low - x, x - found.later_x_high) > _MISLEADING
+    return found.later_located & (far_off | ~is_right)
+
+
+def _timing_counts(truth: Truth, found: Detections) -> dict[str, Any]:
+    is_fault = truth.fault_type != NO_FAULT
+    start_error_s = np.where(is_fault, abs(found.start_s - truth.start_s), np.nan)
+    clearing_error_s = abs(found.cleared_s - truth.cleared_s)
+    return {
+        "refused": found.refused,
+        "starts": np.isfinite(start_error_s),
+        "start_error_ms": 1e3 * np.nan_to_num(start_error_s),
+        "clearings": np.isfinite(clearing_error_s),
+        "clearing_error_ms": 1e3 * np.nan_to_num(clearing_error_s),
+    }
 
 
 def _with_the_fault_named(truth: Truth, said: Estimates) -> Truth:

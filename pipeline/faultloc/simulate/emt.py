@@ -11,9 +11,10 @@ from math import ceil
 from typing import Any
 
 import numpy as np
+from scipy.interpolate import CubicSpline
 from scipy.signal import butter, sosfiltfilt
 
-from faultloc.core.arrays import Floats
+from faultloc.core.arrays import Bools, Floats, Ints
 from faultloc.core.errors import InputError, import_extra
 from faultloc.core.truth import NO_FAULT, Faults
 from faultloc.simulate.emt_circuit import GROUND, SHORT_PU, EmtCircuit, build_circuit
@@ -35,11 +36,43 @@ _CONDUCTANCE = {
 
 @dataclass(frozen=True)
 class Waveforms:
-    """`samples` has shape (sensors, 3, times), in A or V. Phasors are cosines at t = 0."""
+    """`samples` has shape (sensors, 3, times), in A or V. Phasors are cosines at t = 0.
+
+    `cleared_s` is when the last pole opened, or NaN if there was no fault.
+    """
 
     time_s: Floats
     samples: Floats
     inception_s: float
+    cleared_s: float
+
+
+@dataclass(frozen=True)
+class Playback:
+    """A run whose fault starts at `start_s`. Its first and last cycle's phasors go on for ever."""
+
+    run: Waveforms
+    start_s: float
+    is_voltage: Bools
+    frequency_hz: float
+
+    def sample(self, time_s: Floats, sensors: Ints) -> Floats:
+        known_s = self.run.time_s
+        known = self.run.samples[sensors]
+        run_s = time_s - self.start_s + self.run.inception_s
+        samples = CubicSpline(known_s, known, axis=-1)(np.clip(run_s, known_s[0], known_s[-1]))
+        for edge_s, outside in (
+            (known_s[0], run_s < known_s[0]),
+            (known_s[-1], run_s > known_s[-1]),
+        ):
+            cycle = abs(known_s - edge_s) <= 1 / self.frequency_hz
+            parts = known[..., cycle] @ np.linalg.pinv(self._carriers(known_s[cycle]))
+            samples[..., outside] = parts @ self._carriers(run_s[outside])
+        return samples
+
+    def _carriers(self, time_s: Floats) -> Floats:
+        angle = 2 * np.pi * self.frequency_hz * time_s
+        return np.array([np.cos(angle), np.sin(angle)])
 
 
 def run_fault(point: OperatingPoint, fault: Faults, plan: EmtPlan, angle_share: float) -> Waveforms:
@@ -76,7 +109,8 @@ def run_fault(point: OperatingPoint, fault: Faults, plan: EmtPlan, angle_share: 
     low_pass = butter(2, 0.4 * plan.sample_rate_hz, fs=1 / step_s, output="sos")
     values = sosfiltfilt(low_pass, values, padlen=round(a_cycle)) * sensors.base[:, None, None]
     time_s = np.arange(steps)[::steps_a_sample] * step_s
-    return Waveforms(time_s, values[..., ::steps_a_sample], inception * step_s)
+    cleared_s = np.nan if fault.fault_type[0] == NO_FAULT else model.last_opening * step_s
+    return Waveforms(time_s, values[..., ::steps_a_sample], inception * step_s, cleared_s)
 
 
 @cache
@@ -123,6 +157,7 @@ class _Model:
             for phase, closed in enumerate(np.where(np.eye(3), SHORT_PU, _OPEN_PU))
         ]
         self._fault: Any = None
+        self.last_opening = 0  # a step
 
     def _add(self, kind: Any, near: int, far: int, *parameters: Any) -> Any:
         part = kind(f"p{len(self._parts)}")
@@ -157,6 +192,7 @@ class _Model:
         values = np.zeros((steps, len(nodes), 3))
         probes = [self.nodes[n].attr("v") for n in nodes]
         drops = dict.fromkeys(self._poles, 0.0)
+        self.last_opening = parting
         for step in range(1, steps):
             if step == inception and self._fault:
                 self._fault.close()
@@ -169,6 +205,7 @@ class _Model:
                 drops[pole, ends, phase] = near - far
                 if (near - far) * before < 0:
                     pole.open()
+                    self.last_opening = step
                     del drops[pole, ends, phase]
         simulation.stop()
         values[0] = 2 * values[1] - values[2]

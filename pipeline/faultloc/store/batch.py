@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
 from numpy.typing import NDArray
 
 from faultloc.core.arrays import Bools, Ints, Rows
@@ -33,14 +34,31 @@ class Batch:
 
     def samples(self) -> list[Sample]:
         """Each event as nested dicts of arrays, numbers and text, which PyTorch can collate."""
-        return _by_row(
-            {
-                name: _by_row({key: _items(array) for key, array in part.columns().items()})
-                if isinstance(part, Rows)
-                else _items(part)
-                for name, part in vars(self).items()
-            }
-        )
+        return as_samples(self)
+
+
+def as_samples(batch: object) -> list[Sample]:
+    """The rows of a dataclass whose fields are arrays or `Rows`."""
+    return _by_row(
+        {
+            name: _by_row({key: _items(array) for key, array in part.columns().items()})
+            if isinstance(part, Rows)
+            else _items(part)
+            for name, part in vars(batch).items()
+        }
+    )
+
+
+def checked_indices(index: Ints | Bools, count: int) -> Ints:
+    """Whole numbers from 0, from a mask or from numbers that may count from the end."""
+    if index.dtype == bool and index.shape == (count,):
+        index = np.flatnonzero(index)
+    if index.ndim > 1 or (len(index) and index.dtype.kind not in "iu"):
+        raise TypeError(f"a dataset's index is whole numbers, a slice or a mask of {count}")
+    index = index.astype(np.int64)
+    if (outside := index[(index < -count) | (index >= count)]).size:
+        raise IndexError(f"index {outside[0]} is outside a dataset of {count} events")
+    return index % count
 
 
 def _items(column: NDArray[Any]) -> list[Any]:

@@ -7,12 +7,13 @@ from typing import TYPE_CHECKING, Any, Self, SupportsIndex, overload
 import numpy as np
 
 from faultloc.core.arrays import Bools, Ints
-from faultloc.core.errors import InputError
-from faultloc.store.batch import Batch, Sample
+from faultloc.core.errors import InputError, listing
+from faultloc.store.batch import Batch, Sample, checked_indices
 from faultloc.store.graph import Graph
 from faultloc.store.header import Header
 from faultloc.store.layout import Column, Layout
 from faultloc.store.opening import DATASET
+from faultloc.store.recordings import RecordedEvents, recorded_conditions
 from faultloc.store.stored import PHASOR_UNITS, StoredFile, chunks
 
 if TYPE_CHECKING:
@@ -51,6 +52,11 @@ class Dataset:
         self.conditions = self.header.conditions
         self.condition_sensors = self.header.condition_sensors
 
+    @property
+    def events(self) -> range:
+        """Its rows in the file, which for a split do not start at 0."""
+        return self._rows
+
     def __len__(self) -> int:
         return len(self._rows)
 
@@ -74,7 +80,7 @@ class Dataset:
             rows = self._rows[index]
             return self._batch(np.arange(rows.start, rows.stop, rows.step))
         index = np.asarray(index)
-        batch = self._batch(self._events_at(np.atleast_1d(index)))
+        batch = self._batch(self._rows.start + checked_indices(np.atleast_1d(index), len(self)))
         return batch if index.ndim else batch.samples()[0]
 
     def __getitems__(self, indices: Sequence[int]) -> list[Sample]:
@@ -93,7 +99,7 @@ class Dataset:
         """
         if size < 1:
             raise InputError(f"the batch size is {size}; it must be 1 or more")
-        rows = self._rows if split is None else self._stored.split_rows(split)
+        rows = self._rows if split is None else self.stored.split_rows(split)
         if rows.start not in self._rows:
             raise InputError(f"{self._path}: opened for another split than {split}; open it whole")
         if shuffle_seed is None:
@@ -106,6 +112,16 @@ class Dataset:
             pool = self._batch(np.r_[*blocks[mixed]])
             order = rng.permutation(len(pool))
             yield from (pool[order[chunk]] for chunk in chunks(range(len(pool)), size))
+
+    def recordings(self, condition: str) -> RecordedEvents:
+        """The PMU series or relay records of one condition, as arrays for a sequence model."""
+        recorded = {self.conditions[n]: n for n in recorded_conditions(self.stored)}
+        if condition not in recorded:
+            fix = (
+                f"choose from {listing(recorded)}" if recorded else "add `recording` to a condition"
+            )
+            raise InputError(f"{self._path}: has no recordings of a condition '{condition}'; {fix}")
+        return RecordedEvents(self, recorded[condition], self._rows)
 
     def truth_frame(self) -> "pd.DataFrame":
         """A row for each event, by name, as in the truth table of `faultloc export`."""
@@ -125,10 +141,10 @@ class Dataset:
 
     def has_known_outages(self) -> bool:
         parts = chunks(self._rows, _SCANNED_AT_ONCE)
-        return any((self._stored.read("measured/outage", rows) >= 0).any() for rows in parts)
+        return any((self.stored.read("measured/outage", rows) >= 0).any() for rows in parts)
 
     @property
-    def _stored(self) -> StoredFile:
+    def stored(self) -> StoredFile:
         """The file, opened again after a `with` block or in another process."""
         if self._open is None:
             stored = StoredFile(self._path, DATASET)
@@ -138,19 +154,8 @@ class Dataset:
             self._open = stored
         return self._open
 
-    def _events_at(self, index: Ints | Bools) -> Ints:
-        count = len(self)
-        if index.dtype == bool and index.shape == (count,):
-            index = np.flatnonzero(index)
-        if index.ndim > 1 or (len(index) and index.dtype.kind not in "iu"):
-            raise TypeError(f"a dataset's index is whole numbers, a slice or a mask of {count}")
-        index = index.astype(np.int64)
-        if (outside := index[(index < -count) | (index >= count)]).size:
-            raise IndexError(f"index {outside[0]} is outside a dataset of {count} events")
-        return self._rows.start + index % count
-
     def _batch(self, events: Ints) -> Batch:
-        stored = self._stored
+        stored = self.stored
         return Batch(
             event=events,
             measured=stored.readings("measured", events),
@@ -161,7 +166,12 @@ class Dataset:
 
 
 def dataset_layout(
-    header: Header, key: str, operating_points: int, sequences: tuple[str, ...], as_built: bool
+    header: Header,
+    key: str,
+    operating_points: int,
+    sequences: tuple[str, ...],
+    as_built: bool,
+    recordings: dict[str, Column],
 ) -> Layout:
     columns = header.truth_columns() | {"measured/outage": Column((header.events,), np.int32)}
     phasors = Column((header.events, len(header.sensors)), complex, PHASOR_UNITS)
@@ -170,4 +180,4 @@ def dataset_layout(
             columns[f"{group}/{name}"] = phasors
     for name, dtype in OPERATING_POINT_COLUMNS.items():
         columns[f"operating_points/{name}"] = Column((operating_points,), dtype)
-    return Layout(DATASET, key, columns, header.write, header.size_bytes)
+    return Layout(DATASET, key, columns | recordings, header.write, header.size_bytes)

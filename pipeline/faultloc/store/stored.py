@@ -28,7 +28,7 @@ PHASOR_UNITS = "A for currents, V phase to neutral for voltages; RMS"
 
 _ABSURD_SHARE = 1e9
 _ROWS_A_READ = 4096
-_DENSE_SPACING = 16  # rows this close on average are read with those between them
+_DENSE_SPACING = 16  # small rows this close on average are read with those between them
 # The format version that added each of these arrays, and what it would have held before.
 _ADDED = {
     "truth/transformer": (2, -1),
@@ -92,15 +92,23 @@ class StoredFile:
         with self.reading():
             return name in self._arrays or name in self.file
 
+    def array(self, name: str) -> h5py.Dataset:
+        if name not in self._arrays:
+            self._arrays[name] = self.file[name]
+        return self._arrays[name]
+
+    def gather(self, name: str, rows: Ints) -> Any:
+        """Rows of any array, unchecked."""
+        with self.reading():
+            return _gather(self.array(name), rows)
+
     def read(self, name: str, rows: slice | Ints) -> Any:
         """Rows of an array that has one for each event."""
         if self.predates(name):
             picked = range(self.header.events)[rows] if isinstance(rows, slice) else rows
             return np.full(len(picked), _ADDED[name][1])
         with self.reading():
-            if name not in self._arrays:
-                self._arrays[name] = self.file[name]
-            array = self._arrays[name]
+            array = self.array(name)
             if len(array) != self.header.events:
                 raise ValueError(f"/{name} has {len(array)} rows, not {self.header.events}")
             values = array[rows] if isinstance(rows, slice) else _gather(array, rows)
@@ -188,6 +196,6 @@ def _gather(array: h5py.Dataset, rows: Ints) -> Any:
     parts = [array[:0]]
     for part in chunks(range(len(wanted)), _ROWS_A_READ):
         some = wanted[part]
-        is_dense = some[-1] - some[0] < _DENSE_SPACING * len(some)
+        is_dense = array.ndim <= 2 and some[-1] - some[0] < _DENSE_SPACING * len(some)
         parts.append(array[some[0] : some[-1] + 1][some - some[0]] if is_dense else array[some])
     return np.concatenate(parts)[order]

@@ -8,11 +8,20 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from faultloc.core.arrays import Bools
 from faultloc.core.readings import Readings
 from faultloc.core.sites import Kind
-from faultloc.core.truth import BROKEN, LINE_FAULT_TYPES, NO_FAULT, OUTLIER_KINDS, SPLITS, Truth
+from faultloc.core.truth import (
+    BROKEN,
+    LINE_FAULT_TYPES,
+    NO_FAULT,
+    OUTLIER_KINDS,
+    SPLITS,
+    Switching,
+    Truth,
+)
 from faultloc.generate.chunks import CleanFaults, corrupt_chunk
 from faultloc.grid.signatures import Signatures
 from faultloc.importing.load import with_lines_open
@@ -20,7 +29,7 @@ from faultloc.running.progress import progress_bar
 from faultloc.scenario.loading import stored_plan
 from faultloc.scenario.plan import Plan
 from faultloc.store.opening import DATASET
-from faultloc.store.stored import StoredFile, chunks
+from faultloc.store.stored import StoredFile
 from faultloc.study.recorrupting import stored_faults
 from faultloc.study.simulating import events_a_chunk
 
@@ -34,11 +43,14 @@ def inspect_dataset(path: Path) -> dict[str, Any]:
         stored.warn_if_changed()
         plan = stored_plan(stored)
         header = stored.header
-        counts = {key: Counter[str]() for key in ("types", "conditions", "splits", "outliers")}
+        counts = {
+            key: Counter[str]()
+            for key in ("types", "conditions", "splits", "outliers", "switchings")
+        }
         failures: dict[str, list[int]] = {}
         lines: set[int] = set()
         with progress_bar("inspect", header.events) as bar:
-            for rows in chunks(range(header.events), events_a_chunk(None, len(header.sensors))):
+            for rows in plan.slices(0, events_a_chunk(None, len(header.sensors))):
                 truth = stored.truth(rows)
                 for what, failed in _checks(stored, plan, rows, truth).items():
                     if failed.any():
@@ -56,9 +68,14 @@ def inspect_dataset(path: Path) -> dict[str, Any]:
         "engine": plan.scenario.engine,
         "seed": header.seed,
         "events": header.events,
-        "faults": -(-header.events // plan.copies),
+        "faults": plan.numbering.fault_of(header.events - 1) + 1,
         "faulted_lines": len(lines - {-1}),
         **{key: dict(count) for key, count in counts.items()},
+        "recordings": {
+            name: plan.numbering.rows_of(number, header.events)
+            for number, name in enumerate(header.conditions)
+            if plan.recipes[number].is_recorded
+        },
         "operating_points": len(points["outage"]),
         "outages": int((points["outage"] >= 0).sum()),
         "islanded": int(points["islanded"].sum()),
@@ -78,6 +95,7 @@ def _count(counts: dict[str, Counter[str]], truth: Truth, conditions: tuple[str,
         ("conditions", truth.condition, conditions),
         ("splits", truth.split, SPLITS),
         ("outliers", truth.outlier_kind[truth.outlier_kind > 0], OUTLIER_KINDS),
+        ("switchings", truth.switching[truth.switching > 0], [s.name.lower() for s in Switching]),
     ):
         for number, count in zip(*np.unique(values, return_counts=True), strict=True):
             if 0 <= number < len(names):
@@ -98,19 +116,32 @@ def _checks(stored: StoredFile, plan: Plan, rows: slice, truth: Truth) -> dict[s
     source = _with_coupled_anew(plan, events, stored_faults(stored, plan, plan, events))
     with stored.reading():
         remade = corrupt_chunk(plan, events, source)
-    for name, (_, expected) in remade.items():
+    for name, (first, expected) in remade.items():
         if stored.predates(name):
             continue
-        found = stored.read(name, rows)
-        if expected.dtype.kind in "fc":
-            # Of a reading in amperes or volts, to allow for a solver's rounding on another machine.
-            slack = 1e-3 if expected.dtype.kind == "c" else 1e-9
-            differs = ~np.isclose(found, expected, rtol=1e-9, atol=slack, equal_nan=True)
+        failed = np.zeros(len(events), bool)
+        if name.startswith("recordings/"):
+            own = remade[f"recordings/{name.split('/')[1]}/event"][1] - events.start
+            failed[own] = _differ(stored.gather(name, first + np.arange(len(own))), expected)
         else:
-            differs = found != expected.astype(found.dtype)
-        by_event = differs.reshape(len(events), -1)
-        checks[f"/{name} is not what the scenario gives"] = by_event.any(axis=1)
+            failed[:] = _differ(stored.read(name, rows), expected)
+        checks[f"/{name} is not what the scenario gives"] = failed
     return checks
+
+
+def _differ(found: NDArray[Any], expected: NDArray[Any]) -> Bools:
+    """For each row. There is some slack, to allow for a solver's rounding on another machine."""
+    if found.shape != expected.shape:
+        return np.ones(len(expected), bool)
+    if expected.dtype.kind in "fc":
+        share = max(1e-9, 10 * np.finfo(found.dtype).eps)
+        amount = 1e-3 if expected.dtype.kind == "c" else 1e-9  # the first is in amperes or volts
+        differs = ~np.isclose(found, expected, rtol=share, atol=amount, equal_nan=True)
+    elif expected.dtype == np.int16:  # a converter's counts
+        differs = abs(found.astype(int) - expected) > 1
+    else:
+        differs = found != expected.astype(found.dtype)
+    return differs.reshape(len(found), -1).any(axis=1)
 
 
 def _label_checks(plan: Plan, truth: Truth) -> dict[str, Bools]:
@@ -146,7 +177,7 @@ def _with_coupled_anew(plan: Plan, events: range, stored: CleanFaults) -> CleanF
         return stored
     from faultloc.generate.engines import simulate_variants
 
-    anew = simulate_variants(plan, plan.faults_of(events), coupled)
+    anew = simulate_variants(plan, plan.numbering.faults_of(events), coupled)
     return replace(stored, variants=stored.variants | anew.variants)
 
 

@@ -25,10 +25,11 @@ from faultloc.scenario.plan import Plan
 from faultloc.store.header import Header
 from faultloc.store.layout import Pieces
 from faultloc.store.opening import DATASET
+from faultloc.store.recordings import read_recordings, recorded_conditions, recorded_rows
 from faultloc.store.results import results_layout
 from faultloc.store.resumable import resuming
-from faultloc.store.stored import StoredFile, chunks
-from faultloc.study.locator_runs import Batch, Job, View, locate_chunk
+from faultloc.store.stored import StoredFile
+from faultloc.study.locator_runs import EventGroup, Job, View, locate_chunk
 from faultloc.study.simulating import events_a_chunk, write_all
 
 Methods = Sequence[str] | Mapping[str, str | LocatorFactory]
@@ -52,7 +53,8 @@ def locate_dataset(
     `methods` lists built-in names, or maps a label to a name or to your own factory, which is
     called as `factory(network, sensors)` and returns a `Locator`. `methods` and `settings` default
     to those of the dataset's scenario. Each locator gets only the sensors and sequences that an
-    event's condition has, and a condition's own `locator` keys go on top of `settings`.
+    event's condition has, and a condition's own `locator` keys go on top of `settings`. Where a
+    condition is recorded, the locator gets what `faultloc event` finds in the recording.
     """
     check_output(Path(output), Path(dataset))
     pool = Workers(workers, scheduler)
@@ -65,16 +67,18 @@ def locate_dataset(
         # Someone's own locator may have changed since a stopped run, so that run is not resumed.
         own = "" if all(isinstance(each, str) for each in chosen.values()) else str(time.time_ns())
         key = digest(code_digest(), stored.identity, repr(chosen), repr(views), own)
-        job = Job(key, header.network, header.sensors, chosen)
+        recorded = recorded_conditions(stored)
+        job = Job(key, header.network, header.sensors, chosen, bool(recorded))
+        layout = results_layout(header, key, list(chosen), bool(recorded))
         size = events_a_chunk(chunk_size, len(header.sensors))
         size = chunk_size or min(size, _CHUNK_EVENTS)
-        with resuming(Path(output), results_layout(header, key, list(chosen))) as writer:
-            spans = range(writer.done, header.events)
+        with resuming(Path(output), layout) as writer:
             tasks = (
-                (job, stored.readings("measured", rows), _batches(stored, rows, views))
-                for rows in chunks(spans, size)
+                (job, stored.readings("measured", rows), _groups(stored, rows, views, recorded))
+                for rows in plan.slices(writer.done, size)
             )
-            pieces = _with_truth(stored, chunks(spans, size), pool.run(locate_chunk, tasks))
+            located = pool.run(locate_chunk, tasks)
+            pieces = _with_truth(stored, plan.slices(writer.done, size), located)
             write_all(writer, pieces, "locate", header.events)
     return Path(output)
 
@@ -101,15 +105,24 @@ def _views(plan: Plan, settings: Settings) -> list[View]:
     ]
 
 
-def _batches(stored: StoredFile, rows: slice, views: list[View]) -> list[Batch]:
+def _groups(
+    stored: StoredFile, rows: slice, views: list[View], recorded: list[int]
+) -> list[EventGroup]:
     """Events by the outage that the locator is told of, and by condition to time each apart."""
     outage = stored.read("measured/outage", rows)
     condition = stored.read("truth/condition", rows)
     pairs, pair_of = np.unique(np.column_stack([outage, condition]), axis=0, return_inverse=True)
-    return [
-        Batch(line, views[number], np.flatnonzero(pair_of.ravel() == i))
-        for i, (line, number) in enumerate(pairs.tolist())
-    ]
+    groups = []
+    for i, (line, number) in enumerate(pairs.tolist()):
+        members = np.flatnonzero(pair_of.ravel() == i)
+        recordings = None
+        if number in recorded:
+            own = np.array(recorded_rows(stored, number, rows), int)
+            with stored.reading():
+                own = own[outage[condition == number] == line]
+            recordings = read_recordings(stored, number, own)[1]
+        groups.append(EventGroup(line, views[number], members, recordings))
+    return groups
 
 
 def _with_truth(

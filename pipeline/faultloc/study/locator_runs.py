@@ -2,9 +2,10 @@
 
 import logging
 import time
-from dataclasses import dataclass, field
+from collections.abc import Iterator
+from dataclasses import dataclass, field, replace
 from functools import lru_cache
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -12,6 +13,7 @@ from faultloc.core.arrays import Floats, Ints
 from faultloc.core.errors import InputError
 from faultloc.core.estimates import Estimates
 from faultloc.core.readings import Readings
+from faultloc.core.recordings import Detections, Recordings
 from faultloc.generate.selecting import select
 from faultloc.grid.network import Network
 from faultloc.grid.sensors import Sensors
@@ -22,6 +24,8 @@ from faultloc.locate.methods import (
     make_locator,
 )
 from faultloc.locate.settings import Settings
+from faultloc.records.recorded import Recorded
+from faultloc.study.recorded_runs import detect, estimate_events, first_fault, refusal
 
 log = logging.getLogger(__name__)
 
@@ -36,12 +40,13 @@ class View:
 
 
 @dataclass(frozen=True)
-class Batch:
+class EventGroup:
     """Rows of a chunk that share a condition, and the open line that the locator is told of."""
 
     outage: int
     view: View
     rows: Ints
+    recordings: Recordings | None = None
 
 
 @dataclass(frozen=True)
@@ -52,31 +57,100 @@ class Job:
     network: Network = field(compare=False)
     sensors: Sensors = field(compare=False)
     methods: dict[str, str | LocatorFactory] = field(compare=False)
+    has_recordings: bool = field(compare=False)
 
 
-def locate_chunk(job: Job, readings: Readings, batches: list[Batch]) -> dict[str, Floats]:
-    columns: dict[str, Any] = {}
+def locate_chunk(job: Job, readings: Readings, groups: list[EventGroup]) -> dict[str, Floats]:
+    columns: dict[str, dict[str, Any]] = {}
     for label in job.methods:
-        found = Estimates.blank(len(readings), len(job.sensors)).columns()
-        found["seconds"] = np.zeros(len(readings))
-        for batch in batches:
-            locator, used = _prepared(job, label, batch.outage, batch.view)
-            seen = select(readings[batch.rows], batch.view.sequences, used)
-            started = time.perf_counter()
-            estimates = locator.locate(seen)
-            found["seconds"][batch.rows] = (time.perf_counter() - started) / len(seen)
-            _check_answer(estimates, label, seen, job.network)
-            for name, values in estimates.columns().items():
-                cells = np.ix_(batch.rows, used) if name == "bad_sensors" else batch.rows
-                found[name][cells] = values
-        columns |= {f"estimates/{label}/{name}": values for name, values in found.items()}
-    return columns
+        columns[label] = Estimates.blank(len(readings), len(job.sensors)).columns()
+        columns[label]["seconds"] = np.zeros(len(readings))
+        if job.has_recordings:
+            columns[label] |= Detections.blank(len(readings)).columns()
+    for group in groups:
+        found: Iterator[_Found]
+        if group.recordings is None:
+            found = (_from_phasors(job, label, group, readings) for label in job.methods)
+        else:
+            found = _from_recordings(job, group, group.recordings)
+        for label, rows, sensors, arrays in found:
+            for name, values in arrays.items():
+                cells = np.ix_(rows, sensors) if name == "bad_sensors" else rows
+                columns[label][name][cells] = values
+    return {
+        f"estimates/{label}/{name}": values
+        for label, arrays in columns.items()
+        for name, values in arrays.items()
+    }
+
+
+class _Found(NamedTuple):
+    """One method's `arrays` for some rows of the chunk. `sensors` are those that it was given."""
+
+    label: str
+    rows: Ints
+    sensors: Ints
+    arrays: dict[str, Any]
+
+
+def _from_phasors(job: Job, label: str, group: EventGroup, readings: Readings) -> _Found:
+    locator, used = _prepared(job, label, group.outage, group.view)
+    seen = select(readings[group.rows], group.view.sequences, used)
+    started = time.perf_counter()
+    estimates = locator.locate(seen)
+    seconds = (time.perf_counter() - started) / len(seen)
+    _check_answer(estimates, label, seen, job.network)
+    return _Found(label, group.rows, used, estimates.columns() | {"seconds": seconds})
+
+
+def _from_recordings(job: Job, group: EventGroup, recordings: Recordings) -> Iterator[_Found]:
+    """Each recording goes through detection once. Its time is added to every method's."""
+    network = _network(job, group.outage)
+    for event in range(len(recordings)):
+        started = time.perf_counter()
+        detected = detect(recordings, event, job.sensors, network)
+        detecting_s = time.perf_counter() - started
+        for label in job.methods:
+            used = detected.columns
+            estimates, detections = refusal(len(used))
+            locating_s = 0.0
+            if detected.recorded is not None:
+                answers, used, locating_s = _answers(job, label, group, detected.recorded, used)
+                estimates, detections = first_fault(detected.recorded, answers)
+            arrays = estimates.columns() | detections.columns()
+            seconds = {"seconds": detecting_s + locating_s}
+            yield _Found(label, group.rows[event : event + 1], used, arrays | seconds)
+
+
+def _answers(
+    job: Job, label: str, group: EventGroup, recorded: Recorded, columns: Ints
+) -> tuple[Estimates, Ints, float]:
+    """For each event found in a recording; the sensors that they are of; and the seconds taken."""
+    method = job.methods[label]
+    if isinstance(method, str):
+        started = time.perf_counter()
+        network = _network(job, group.outage)
+        answers = estimate_events(recorded, network, method, group.view.settings)
+        return answers, columns, time.perf_counter() - started
+    view = replace(group.view, sensors=tuple(columns.tolist()))
+    locator, used = _prepared(job, label, group.outage, view)
+    seen = select(recorded.readings, view.sequences, np.searchsorted(columns, used))
+    started = time.perf_counter()
+    answers = locator.locate(seen)
+    seconds = time.perf_counter() - started
+    _check_answer(answers, label, seen, job.network)
+    return answers, used, seconds
+
+
+@lru_cache(maxsize=8)
+def _network(job: Job, outage: int) -> Network:
+    return with_lines_open(job.network, [outage] if outage >= 0 else [])
 
 
 @lru_cache(maxsize=32)
 def _prepared(job: Job, label: str, outage: int, view: View) -> tuple[Locator, Ints]:
     """The locator, and the columns that it takes."""
-    network = with_lines_open(job.network, [outage] if outage >= 0 else [])
+    network = _network(job, outage)
     method = job.methods[label]
     used = np.array(view.sensors)
     if isinstance(method, str):

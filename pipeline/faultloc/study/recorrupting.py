@@ -6,6 +6,7 @@ from pathlib import Path
 
 import yaml
 
+from faultloc.core.arrays import Ints
 from faultloc.core.errors import InputError, raise_all
 from faultloc.core.truth import Disturbances
 from faultloc.files.atomic import check_output
@@ -24,7 +25,7 @@ from faultloc.store.dataset import OPERATING_POINT_COLUMNS
 from faultloc.store.layout import Pieces
 from faultloc.store.opening import DATASET
 from faultloc.store.resumable import resuming
-from faultloc.store.stored import StoredFile, chunks
+from faultloc.store.stored import StoredFile
 from faultloc.study.simulating import events_a_chunk, layout_of, write_all
 
 
@@ -68,8 +69,9 @@ def _changed_plan(old: Plan, source: str | Path | None, seed: int | None) -> Pla
         tree["conditions"] = {fold(key): value for key, value in file.tree.items()}["conditions"]
     if seed is not None:
         tree["noise_seed"] = seed
-    copies = len(conditions) * old.scenario.faults.repeats
-    events = header.events if source is None else header.events // old.copies * copies
+    numbering = old.scenario.model_copy(update={"conditions": conditions}).numbering
+    whole_faults = old.numbering.fault_of(header.events)
+    events = header.events if source is None else numbering.events_before(whole_faults)
     text = yaml.safe_dump(tree, sort_keys=False, allow_unicode=True, default_flow_style=None)
     changed = YamlFile.parse(text, f"{source or 'the scenario'} (as merged)")
     return make_plan(changed, header.network, header.sensors, events, header.seed, header.faults)
@@ -78,6 +80,7 @@ def _changed_plan(old: Plan, source: str | Path | None, seed: int | None) -> Pla
 def _beyond_the_dataset(old: Plan, given: Scenario, file: YamlFile) -> Iterator[str]:
     """The conditions of `given` that need readings which the dataset does not hold."""
     fix = "or simulate the scenario instead"
+    faults = old.header.faults
     for name, condition in given.conditions.items():
         recipe = old.scenario.recipe(condition)
         if recipe.actual.other_events not in [variant.other_events for variant in old.variants]:
@@ -100,7 +103,12 @@ def _beyond_the_dataset(old: Plan, given: Scenario, file: YamlFile) -> Iterator[
                 f"{file.place('conditions', name, 'model_error')}: the dataset has no readings "
                 f"with this model error; remove it, {fix}"
             )
-        elif absent := [each for each in recipe.sequences if each not in old.sequences]:
+        elif (held := old.faults_on(recipe.actual)) < min(condition.count or faults, faults):
+            yield (
+                f"{file.place('conditions', name)}: the dataset has only the first {held} faults "
+                f"on this grid; give `count: {held}`, {fix}"
+            )
+        elif absent := [each for each in recipe.simulated_sequences if each not in old.sequences]:
             yield (
                 f"{file.place('conditions', name, 'sequences')}: the dataset has no {absent[0]} "
                 f"sequence; leave it out, {fix}"
@@ -109,7 +117,7 @@ def _beyond_the_dataset(old: Plan, given: Scenario, file: YamlFile) -> Iterator[
 
 def _chunks(stored: StoredFile, old: Plan, new: Plan, done: int) -> Iterator[Pieces]:
     size = events_a_chunk(None, len(new.header.sensors))
-    for rows in chunks(range(done, new.header.events), size):
+    for rows in new.slices(done, size):
         events = range(rows.start, rows.stop)
         clean = stored_faults(stored, old, new, events)
         with stored.reading():  # an index out of range is damage too
@@ -119,23 +127,26 @@ def _chunks(stored: StoredFile, old: Plan, new: Plan, done: int) -> Iterator[Pie
 
 def stored_faults(stored: StoredFile, old: Plan, new: Plan, events: range) -> CleanFaults:
     """The faults behind these events of the `new` plan, from the dataset of the `old` one."""
-    faults = new.faults_of(events)
+    faults = new.numbering.faults_of(events)
+    counts = old.numbering.counts
+    largest_first = sorted(range(len(counts)), key=lambda number: -counts[number])
+    homes: dict[Variant, tuple[str, int]] = {}
+    for number in largest_first:
+        homes.setdefault(old.recipes[number].clean, ("clean", number))
+        homes.setdefault(old.recipes[number].actual, ("as_built", number))
 
-    def first_copies(condition: int) -> slice:
-        start = faults.start * old.copies + condition * old.scenario.faults.repeats
-        return slice(start, faults.stop * old.copies, old.copies)
+    def first_copies(condition: int) -> Ints:
+        rows = old.numbering.first_copies(condition, faults)
+        return rows[rows < old.header.events]
 
-    homes: dict[Variant, tuple[str, slice]] = {}
-    for number, recipe in enumerate(old.recipes):
-        homes.setdefault(recipe.clean, ("clean", first_copies(number)))
-        homes.setdefault(recipe.actual, ("as_built", first_copies(number)))
     variants = {}
     for variant in new.variants:
-        group, rows = homes[variant]
+        group, condition = homes[variant]
+        rows = first_copies(condition)
         truth = stored.truth(rows)
         labels = Disturbances(**{f.name: getattr(truth, f.name) for f in fields(Disturbances)})
         variants[variant] = Simulated(labels, select(stored.readings(group, rows), new.sequences))
-    point = stored.read("truth/operating_point", first_copies(0))
+    point = stored.read("truth/operating_point", old.numbering.first_events(faults))
     with stored.reading():
         points = {
             name: stored.file[f"operating_points/{name}"][point[0] : point[-1] + 1]

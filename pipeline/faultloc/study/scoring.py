@@ -12,19 +12,20 @@ import numpy as np
 from faultloc.core.arrays import Bools, Floats, Ints
 from faultloc.core.errors import InputError, listing
 from faultloc.core.estimates import Estimates
+from faultloc.core.recordings import Detections
 from faultloc.core.truth import SPLITS
 from faultloc.running.progress import progress_bar
 from faultloc.score.predictions import Predictions
 from faultloc.score.tally import BREAKDOWNS, Tally
 from faultloc.store.header import Header
 from faultloc.store.opening import DATASET, RESULTS, format_of
-from faultloc.store.results import read_estimates, stored_methods
+from faultloc.store.results import read_detections, read_estimates, stored_methods
 from faultloc.store.stored import StoredFile, chunks
 from faultloc.study.simulating import events_a_chunk
 
 log = logging.getLogger(__name__)
 
-Source = Callable[[slice], tuple[Estimates, Floats]]
+Source = Callable[[slice], tuple[Estimates, Floats, Detections | None]]
 
 
 def score_results(
@@ -51,7 +52,7 @@ def read_scores(
         rows = stored.split_rows(split)
         methods = stored_methods(stored) if kind == RESULTS else []
         sources: dict[str, Source] = {
-            name: partial(read_estimates, stored, name) for name in methods
+            name: partial(_stored_answers, stored, name) for name in methods
         }
         for label, file in predictions.items():
             if label in sources:
@@ -71,6 +72,12 @@ def read_scores(
     return header, scores
 
 
+def _stored_answers(
+    stored: StoredFile, method: str, rows: slice
+) -> tuple[Estimates, Floats, Detections | None]:
+    return *read_estimates(stored, method, rows), read_detections(stored, method, rows)
+
+
 def _predicted(path: Path, stored: StoredFile, rows: range) -> Source:
     header = stored.header
     given = Predictions(path, header.network, header.events, len(header.sensors))
@@ -80,7 +87,11 @@ def _predicted(path: Path, stored: StoredFile, rows: range) -> Source:
         log.warning(
             "%s: %d of %d events are absent and count as wrong%s", path, absent, len(rows), hint
         )
-    return lambda chunk: (given.rows(chunk), np.full(chunk.stop - chunk.start, np.nan))
+    return lambda chunk: (
+        given.rows(chunk),
+        np.full(chunk.stop - chunk.start, np.nan),
+        given.times(chunk),
+    )
 
 
 def _split_hint(stored: StoredFile, scored: range, events: Ints, inside: Bools) -> str:

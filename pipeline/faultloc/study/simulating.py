@@ -14,8 +14,9 @@ from faultloc.running.workers import Workers
 from faultloc.scenario.loading import load_plan
 from faultloc.scenario.plan import Plan
 from faultloc.store.dataset import dataset_layout
-from faultloc.store.layout import Layout, Pieces
+from faultloc.store.layout import Column, Layout, Pieces
 from faultloc.store.opening import DATASET
+from faultloc.store.recordings import recording_columns
 from faultloc.store.resumable import Writer, resuming
 from faultloc.store.stored import StoredFile
 
@@ -45,7 +46,10 @@ def simulate_dataset(
     check_output(Path(output))
     plan = load_plan(scenario, events, seed)
     if records and plan.scenario.engine != "emt":
-        raise InputError(f"{scenario}: only `engine: emt` has waveforms to write as records")
+        raise InputError(
+            f"{scenario}: only `engine: emt` has waveforms to write as records; for those of a "
+            "`recording`, use `faultloc export`"
+        )
     if records and scheduler:
         raise InputError("a cluster shares no disk to write records to; use --workers instead")
     folder = Path(records).absolute() if records else None
@@ -78,9 +82,16 @@ def write_dataset(
 
 
 def layout_of(plan: Plan, variant: str = "") -> Layout:
-    points = plan.share_of((plan.header.events - 1) // plan.copies, plan.operating_points)[0] + 1
+    header = plan.header
+    points = plan.share_of(plan.numbering.fault_of(header.events - 1), plan.operating_points)[0] + 1
+    recordings: dict[str, Column] = {}
+    for number, condition in enumerate(plan.conditions):
+        rows = plan.numbering.rows_of(number, header.events)
+        if (keys := condition.recording) and rows:
+            shape = (rows, keys.recorders.steps, len(header.sensors))
+            recordings |= recording_columns(number, *shape, are_frames=bool(keys.pmus))
     key = plan.key + variant
-    return dataset_layout(plan.header, key, points, plan.sequences, plan.has_model_error)
+    return dataset_layout(header, key, points, plan.sequences, plan.has_model_error, recordings)
 
 
 def events_a_chunk(asked: int | None, sensors: int) -> int:

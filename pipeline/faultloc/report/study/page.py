@@ -65,7 +65,7 @@ def _verdict(by_method: dict[str, list[Json]], part: str) -> Verdict:
 
 
 def _line_by_line(header: Header, method: str, own: list[Json]) -> Section:
-    hardest = min(own, key=lambda score: score["within_1_percent"])["condition"]
+    hardest = min(own, key=lambda score: score["within_1_percent"] or 0)["condition"]
     sensors = header.sensors[header.condition_sensors[header.conditions.index(hardest)]]
     errors = {
         score["condition"]: {k: v["mean_error_percent"] for k, v in score["by_line"].items()}

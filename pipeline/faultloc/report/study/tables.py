@@ -28,6 +28,14 @@ _HONESTY_COLUMNS = (
     ("open line found %", "open_line_found_percent", 1),
     ("unconverged", "not_converged", 0),
 )
+_DETECTION_COLUMNS = (
+    ("detected %", "detected_percent", 1),
+    ("false alarms %", "false_alarm_percent", 1),
+    ("start error ms", "mean_start_error_ms", 1),
+    ("clearing error ms", "mean_clearing_error_ms", 1),
+    ("refused", "refused", 0),
+)
+_SHOWN_IF_ANY = ("not_converged", "refused")
 _SUMMARY_COLUMNS = (
     ("right line %", "right_line_percent", 1),
     ("within 1%", "within_1_percent", 1),
@@ -37,7 +45,10 @@ _SUMMARY_COLUMNS = (
 
 
 def score_tables(scores: list[Json], by: str | None = None) -> list[TextTable]:
-    """Accuracy, then honesty. With `by`, a row for each group of that breakdown."""
+    """Accuracy, honesty, and detection where there was any to do.
+
+    With `by`, there is a row for each group of that breakdown.
+    """
     labels = ["condition", "method", *([by] if by else [])]
     conditions = list(dict.fromkeys(score["condition"] for score in scores))
     rows = [
@@ -45,21 +56,36 @@ def score_tables(scores: list[Json], by: str | None = None) -> list[TextTable]:
         for score in sorted(scores, key=lambda score: conditions.index(score["condition"]))
         for group, figures in (score[f"by_{by}"] if by else {"": score}).items()
     ]
-    tables = []
-    for title, columns in (
-        (
-            "Accuracy (errors are over the events whose line is right)",
-            (("events", "events", 0), *_SCORE_COLUMNS),
-        ),
-        ("Honesty", _HONESTY_COLUMNS),
-    ):
-        filled = [c for c in columns if any(f[c[1]] is not None for _, f in rows)]
-        filled = [c for c in filled if c[1] != "not_converged" or any(f[c[1]] for _, f in rows)]
-        body = [
-            [*names, *(number(f[key], places) for _, key, places in filled)] for names, f in rows
-        ]
-        tables.append(TextTable(title, [*labels, *(c[0] for c in filled)], body, len(labels)))
+    accuracy = (("events", "events", 0), *_SCORE_COLUMNS)
+    tables = [
+        _table("Accuracy (errors are over the events whose line is right)", labels, accuracy, rows),
+        _table("Honesty", labels, _HONESTY_COLUMNS, rows),
+    ]
+    signs = ("false_alarm_percent", "mean_start_error_ms")
+    detecting = {
+        score["condition"]
+        for score in scores
+        if score["refused"] or any(score[key] is not None for key in signs)
+    }
+    if shown := [(names, figures) for names, figures in rows if names[0] in detecting]:
+        tables.append(_table("Detection", labels, _DETECTION_COLUMNS, shown))
     return tables
+
+
+def _table(
+    title: str,
+    labels: list[str],
+    columns: tuple[tuple[str, str, int], ...],
+    rows: list[tuple[list[str], Json]],
+) -> TextTable:
+    """A column that says nothing of any row is left out."""
+    filled = [
+        (heading, key, places)
+        for heading, key, places in columns
+        if any(row[key] if key in _SHOWN_IF_ANY else row[key] is not None for _, row in rows)
+    ]
+    body = [[*names, *(number(row[key], n) for _, key, n in filled)] for names, row in rows]
+    return TextTable(title, [*labels, *(heading for heading, _, _ in filled)], body, len(labels))
 
 
 def summary_table(by_method: dict[str, list[Json]]) -> TextTable:
@@ -79,8 +105,9 @@ def pooled(scores: list[Json]) -> Json:
     right = [score["line_faults"] * (score["right_line_percent"] or 0) for score in scores]
 
     def mean(key: str, weights: list[float]) -> float | None:
-        total = sum(w * (score[key] or 0) for w, score in zip(weights, scores, strict=True))
-        return total / sum(weights) if sum(weights) else None
+        known = [(w, s[key]) for w, s in zip(weights, scores, strict=True) if s[key] is not None]
+        total = sum(weight for weight, _ in known)
+        return sum(weight * value for weight, value in known) / total if total else None
 
     return {
         "events": sum(events),
