@@ -125,7 +125,7 @@ def test_other_spellings_and_units(tmp_path, ieee39, text):
         ),
         (CLEAN + "V3,pre,345000,0\nV3,fault,300000,0", "line to line"),
         ("\n".join(row for row in CLEAN.splitlines() if ",pre," not in row), "no `pre` row"),
-        (SERIES + SERIES.splitlines()[4], "occurs twice"),
+        (SERIES + "\n".join(SERIES.splitlines()[4:9]), "occurs twice"),
         ("", "no header"),
     ],
 )

@@ -2,11 +2,10 @@
 
 import re
 from collections.abc import Iterable
-from decimal import Decimal
 
 MISSING = frozenset({"", "nan", "na", "n/a", "#n/a", "null", "none", "-"})
 
-_LARGEST = 1e100  # so that squares and products stay finite
+LARGEST = 1e100  # so that squares and products stay finite
 _GROUPING = str.maketrans("", "", " '\u2019")
 # "1,234" and "1.234" mean a thousandfold different things in different countries.
 _EITHER = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
@@ -41,19 +40,8 @@ def to_number(cell: str, mark: str) -> float | None:
     """The cell's finite value, NaN if it is marked as missing, or None if it is no number."""
     if cell.lower() in MISSING:
         return float("nan")
-    text = _plain_number(cell, mark)
-    return None if text is None else float(text)
-
-
-def to_decimal(cell: str, mark: str) -> Decimal | None:
-    """The cell's exact value, or None if it has none."""
-    text = _plain_number(cell, mark)
-    return None if text is None else Decimal(text if float(text) else 0)
-
-
-def _plain_number(cell: str, mark: str) -> str | None:
     bare = cell.translate(_GROUPING)
     if not _NUMBER[mark].fullmatch(bare):
         return None
     text = bare.replace(",", "") if mark == "." else bare.replace(".", "").replace(",", ".")
-    return text if abs(float(text)) < _LARGEST else None
+    return float(text) if abs(float(text)) < LARGEST else None

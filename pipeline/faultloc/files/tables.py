@@ -18,7 +18,9 @@ from faultloc.files.numbers import decimal_marks, to_number
 from faultloc.files.text import check_workbook, plain, read_bytes, unicode_text
 
 MOST_TITLE_ROWS = 100
+SPOILT = "?"
 
+_ROWS_FOR_ONE_SPARED = 20
 _SEPARATORS = ",;\t|"
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 
@@ -44,6 +46,10 @@ class Table:
     rows: list[list[str]]
     row_numbers: list[int]
     separator: str
+
+    @property
+    def keys(self) -> list[str]:
+        return [column_key(heading) for heading in self.headings]
 
     def place(self, row: SupportsIndex) -> str:
         return f"{self.path}, row {self.row_numbers[row]}"
@@ -111,7 +117,17 @@ def read_table(path: Path, is_header: Callable[[list[str]], bool], expected: str
 
     `expected` describes that header in the message for a file that has none.
     """
-    content = read_bytes(path)
+    return table_in(read_bytes(path), path, is_header, expected)
+
+
+def table_in(
+    content: bytes,
+    path: Path,
+    is_header: Callable[[list[str]], bool],
+    expected: str,
+    spares_rows: Callable[[list[str]], bool] = lambda keys: False,
+) -> Table:
+    """If the keys satisfy `spares_rows`, a few rows with too many cells are marked `SPOILT`."""
     if content.startswith(b"\xd0\xcf\x11\xe0"):
         raise InputError(f"{path}: the old .xls format is not read; save it as .xlsx or CSV")
     if content.startswith(b"PK\x03\x04"):
@@ -132,26 +148,39 @@ def read_table(path: Path, is_header: Callable[[list[str]], bool], expected: str
         )
     if len(headed) > 1 and not headed[0][2]:
         raise InputError(f"{path}: {len(headed)} sheets hold such a table; keep one of them")
-    return _table(path, *max(headed, key=lambda found: len(found[0])))
+    headings, rows, separator = max(headed, key=lambda found: len(found[0]))
+    is_sparing = spares_rows([column_key(heading) for heading in headings])
+    return _table(path, headings, rows, separator, is_sparing)
 
 
-def _table(path: Path, headings: list[str], rows: Iterator[NumberedRow], separator: str) -> Table:
+def most_spared(count: int) -> int:
+    """How many of a series' rows may be unreadable. More are a fault in the file's layout."""
+    return max(count // _ROWS_FOR_ONE_SPARED, 1)
+
+
+def _table(
+    path: Path, headings: list[str], rows: Iterator[NumberedRow], separator: str, is_sparing: bool
+) -> Table:
     while not headings[-1]:
         headings.pop()
     width = len(headings)
     kept = []
     numbers = []
+    overfull = []
     for number, cells in rows:
         filled = [cell for cell in cells if cell]
         if not filled or cells[:width] == headings or (len(filled) == 1 and filled[0][0] == "#"):
             continue
         if any(cells[width:]) and separator == ",":
-            raise InputError(
-                f"{path}, row {number}: more cells than the header's {width}; name every column, "
-                "and if numbers have decimal commas, separate the columns with semicolons"
-            )
+            overfull.append(number)
+            cells = [SPOILT] * width
         kept.append(cells[:width] + [""] * (width - len(cells)))
         numbers.append(number)
+    if len(overfull) > (most_spared(len(kept)) if is_sparing else 0):
+        raise InputError(
+            f"{path}, row {overfull[0]}: more cells than the header's {width}; name every column, "
+            "and if numbers have decimal commas, separate the columns with semicolons"
+        )
     if not kept:
         raise InputError(f"{path}: there are no rows under the header; check that it was saved")
     return Table(path, headings, kept, numbers, separator)
@@ -161,14 +190,14 @@ def _csv_rows(text: str, separator: str, path: Path) -> Iterator[NumberedRow]:
     reader = csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True)
     try:
         for cells in reader:
-            yield reader.line_num, [_trim(cell) for cell in cells]
+            yield reader.line_num, [trim(cell) for cell in cells]
     except csv.Error as error:
         raise InputError(
             f"{path}, row {reader.line_num}: not valid CSV ({error}); look for an unclosed quote"
         ) from error
 
 
-def _trim(cell: str) -> str:
+def trim(cell: str) -> str:
     """Also undo the two ways of making a spreadsheet keep text: 'text and ="text"."""
     cell = plain(cell)
     if cell.startswith('="') and cell.endswith('"'):
@@ -197,4 +226,4 @@ def _cell_text(value: object) -> str:
     if isinstance(value, float):
         text = repr(value)
         return text + "0" if re.search(r"\.\d{3}$", text) else text  # not to pass for thousands
-    return "" if value is None else _trim(str(value))
+    return "" if value is None else trim(str(value))

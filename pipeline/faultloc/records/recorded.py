@@ -51,7 +51,9 @@ class Recorded:
     each sensor's clock as found. 0 is the common one; any other was aligned by the fault's start
     alone, so its sensors share one unknown angle.
 
-    `out_of_service` is empty, or has for each event the lines that the file says were open.
+    `out_of_service` is empty, or has for each event the lines that the file says or shows
+    were open. `closed_onto` likewise has those that were dead before it and carry current in it,
+    perhaps from one end only. They are not in `out_of_service`, as the fault is on one of them.
 
     Two things that only the samples show go to the locator as evidence. `unsettled` has the shape
     (events, sensors): the standard deviation of the error that each window adds to a sensor's
@@ -77,6 +79,7 @@ class Recorded:
     out_of_service: list[tuple[int, ...]] = field(default_factory=list)
     unsettled: Floats | None = None
     never_cleared: Bools | None = None
+    closed_onto: list[tuple[int, ...]] = field(default_factory=list)
     starts_s: list[float] = field(default_factory=list)
 
     def named(self, faulted_phases: str | None) -> str | None:

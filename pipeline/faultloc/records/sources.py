@@ -5,8 +5,8 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from faultloc.core.errors import InputError
+from faultloc.files.columns import Columns, read_columns
 from faultloc.files.inputs import note_input
-from faultloc.files.tables import column_key, read_table
 from faultloc.grid.network import Network
 from faultloc.records.comtrade.read import find_file, is_record_file
 from faultloc.records.levels import check_levels
@@ -68,13 +68,18 @@ def _read_folder(
 
 def _read_table(source: Path, network: Network, channels: Path | None) -> Recorded:
     mapped = pmu_read.read_column_map(channels, network) if channels else None
-    table = read_table(
+
+    def is_series(keys: list[str]) -> bool:
+        return pmu_read.is_series_header(keys, mapped)
+
+    table = read_columns(
         source,
-        lambda keys: is_phasor_header(keys) or pmu_read.is_series_header(keys, mapped),
+        lambda keys: is_phasor_header(keys) or is_series(keys),
         "the columns sensor, state, magnitude and angle_deg, or a time column and columns such as "
         "3-18_magnitude and 3-18_angle_deg; a column map (--channels) can name others",
+        is_series,
     )
-    if pmu_read.is_series_header([column_key(heading) for heading in table.headings], mapped):
+    if isinstance(table, Columns):
         return pmu_read.read_pmu_table(table, network, mapped)
     if channels:
         raise InputError(f"{source}: a table of phasors names its sensors; leave --channels out")

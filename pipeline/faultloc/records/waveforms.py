@@ -6,22 +6,34 @@ from pathlib import Path
 
 import numpy as np
 
+from faultloc.core.arrays import Floats
 from faultloc.core.errors import InputError, listing
 from faultloc.core.readings import Readings
+from faultloc.core.symmetrical import POSITIVE
 from faultloc.grid.network import Network
 from faultloc.grid.sensors import Sensors
 from faultloc.records.channel_map import read_mapped
+from faultloc.records.dead_lines import with_dead_lines
 from faultloc.records.levels import check_levels
+from faultloc.records.pmu.detection import Detected, Disturbance, detect
 from faultloc.records.recorded import Recorded, Timing, Trace
 from faultloc.records.rotation import SWAP_B_AND_C
+from faultloc.records.wave_frames import series_of
+from faultloc.signals.changes import pre_window
 from faultloc.signals.clock import Aligned, offset_words
 from faultloc.signals.estimator import Estimate, estimate_all
 from faultloc.signals.fitting import TO_NEGATIVE, TO_POSITIVE
 from faultloc.signals.quality import SATURATED_WORDS
 from faultloc.signals.streams import Stream
-from faultloc.signals.windows import Windows
+from faultloc.signals.windows import AMPLE, LEAST, Windows
 
 _ANY_EPOCH = datetime(2000, 1, 1)
+# In cycles.
+_CLEAR_OF_STEP = 0.75  # frames time a step no better
+_SHARED_WINDOW = 2.5
+_SAME_START = 1.5
+
+_ONE_CYCLE_ERROR = 0.03
 _SHOWN_S = (0.01, 0.05)  # of each trace, ahead of the windows and after the clearing
 
 
@@ -67,6 +79,14 @@ def recorded_from_streams(
         estimates = estimate_all(streams, network.frequency_hz, windows)
     except InputError as error:
         raise InputError(f"{source}: {error}") from error
+    aligned = estimates[0].aligned.streams
+    series = series_of(aligned, sensors, 1 / network.frequency_hz)
+    is_by_hand = bool(windows and windows.are_set)
+    is_open = any(each.cleared_s is None for each in estimates) and not is_by_hand
+    detected = detect(series) if is_open and len(series.seconds) else Detected([], [])
+    if estimates[0].fault is None and detected.events:
+        estimates = _seen_together(streams, estimates[0], detected.events[0], network)
+    lasting_s = [each.start_s for each in detected.events + detected.others if each.never_cleared]
     first = estimates[0]
     notes = [_distrust_notes(each) + each.notes for each in estimates]
     notes[0] += clock_notes(first.aligned)
@@ -92,9 +112,51 @@ def recorded_from_streams(
         clock_numbers=np.array([first.aligned.clocks[stream.record] for stream in streams]),
         records=[stream.record for stream in streams],
         clock_offsets_s=first.aligned.offsets_s,
+        unsettled=np.array([_unsettled(each) for each in estimates]),
+        never_cleared=np.array([_never_cleared(each, lasting_s) for each in estimates]),
     )
+    largest = np.nan_to_num(abs(series.sequences[..., POSITIVE])).max(axis=0, initial=0)
+    recorded = with_dead_lines(recorded, network, largest)
     check_levels(recorded, network, source)
     return recorded
+
+
+def _seen_together(
+    streams: list[Stream], calm: Estimate, found: Disturbance, network: Network
+) -> list[Estimate]:
+    """The estimate of a disturbance that no record alone took for a fault, or else the calm one."""
+    cycle_s = 1 / network.frequency_hz
+    first_s = found.start_s + _CLEAR_OF_STEP * cycle_s
+    next_s = found.steps_s[1] if len(found.steps_s) > 1 else found.excerpt.seconds[-1]
+    last_s = min(first_s + _SHARED_WINDOW * cycle_s, next_s - _CLEAR_OF_STEP * cycle_s)
+    origin_s = streams[0].time_s[0] - calm.aligned.offsets_s[streams[0].record]
+    before_s = pre_window(found.start_s - _CLEAR_OF_STEP * cycle_s, cycle_s)
+    windows = Windows(
+        (before_s[0] - origin_s, before_s[1] - origin_s), (first_s - origin_s, last_s - origin_s)
+    )
+    try:
+        [estimate] = estimate_all(streams, network.frequency_hz, windows)
+    except InputError:  # too short, or too near to the records' ends
+        return [calm]
+    assert estimate.fault
+    cleared_s = found.steps_s[-1] if found.is_cleared else None
+    fault = replace(estimate.fault, start_s=found.start_s, opened_s=cleared_s, cleared_s=cleared_s)
+    return [replace(estimate, fault=fault)]
+
+
+def _never_cleared(found: Estimate, lasting_s: list[float]) -> bool:
+    """Neither any record nor all of them together show its end, though they run on."""
+    if found.fault is None or found.cleared_s is not None:
+        return False
+    apart_s = abs(np.array(lasting_s) - found.fault.start_s)
+    return bool((apart_s * found.frequency_hz < _SAME_START).any())
+
+
+def _unsettled(found: Estimate) -> Floats:
+    """The error of a window that is too short to tell an offset, and of a distorted current."""
+    cycles = (found.fault_window_s[1] - found.fault_window_s[0]) * found.frequency_hz
+    shortfall = max(AMPLE - cycles, 0) / (AMPLE - LEAST) if found.fault else 0
+    return np.hypot(_ONE_CYCLE_ERROR * shortfall, found.distortion.max(axis=1))
 
 
 def sequence_readings(found: Estimate) -> Readings:
@@ -109,8 +171,9 @@ def sequence_readings(found: Estimate) -> Readings:
 def timing_of(found: Estimate, epoch: datetime, in_utc: bool = False) -> Timing:
     """`epoch` is the instant from which the estimate's times count."""
     zero_s = _zero_s(found)
+    zone = " UTC" if in_utc else ""
     return Timing(
-        start=f"{epoch + timedelta(seconds=zero_s):%Y-%m-%d %H:%M:%S.%f}"[:-2] + " UTC" * in_utc,
+        start=f"{epoch + timedelta(seconds=zero_s):%Y-%m-%d %H:%M:%S.%f}"[:-2] + zone,
         frequency_hz=found.frequency_hz,
         pre_window_s=(found.pre_window_s[0] - zero_s, found.pre_window_s[1] - zero_s),
         fault_window_s=(found.fault_window_s[0] - zero_s, found.fault_window_s[1] - zero_s),

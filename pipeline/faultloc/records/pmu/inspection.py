@@ -5,31 +5,36 @@ from typing import Any
 
 import numpy as np
 
-from faultloc.core.arrays import Complexes, Floats
+from faultloc.core.arrays import Complexes
 from faultloc.core.errors import InputError
 from faultloc.core.symmetrical import TO_SEQUENCES
-from faultloc.files.tables import read_table
+from faultloc.files.columns import Columns, read_columns
 from faultloc.records.draft_map import draft_entries
-from faultloc.records.pmu import detection
+from faultloc.records.pmu.detection import detect
+from faultloc.records.pmu.excerpt import Series
 from faultloc.records.pmu.headings import Pair, find_pairs
 from faultloc.records.pmu.read import is_series_header
 from faultloc.records.pmu.signals import Signals, record_signals, table_signals
+from faultloc.records.pmu.step_fit import StepFit, fit_steps
 from faultloc.records.pmu.time_numbers import usual_step
 from faultloc.records.pmu.time_stamps import TimeColumns
 from faultloc.records.record import Record
 from faultloc.records.units import LARGEST_RADIANS, is_angle_unit, magnitude_unit
 
 _LEAST_FRAMES = 5
+_USUAL_HZ = 60.0  # for a table, which does not say; it only shapes the filters that are tried
 _MOST_UNBALANCE = 0.2  # of the larger sequence, in three phasors that pass for a set
 
 
 def inspect_pmu_table(path: Path) -> dict[str, Any]:
-    table = read_table(
+    table = read_columns(
         path,
         is_series_header,
         "a record (.cfg, .cff, .cev, .zic or .zip), or a PMU export with a time column and columns "
         "of magnitudes and angles",
+        is_series_header,
     )
+    assert isinstance(table, Columns)
     about = {
         "station": "",
         "revision": "PMU export",
@@ -61,26 +66,27 @@ def _inspect(signals: Signals, record: Record | None) -> dict[str, Any]:
     quantities = [_unit(pair)[1] for pair in pairs.values()]
     scale = np.maximum(np.nan_to_num(abs(phasors)).mean(axis=0), 1e-9)
     is_voltage = np.array([bool(each) for each in quantities])
+    nominal_hz = record.frequency_hz if record else 0
     events = []
     if len(seconds) >= _LEAST_FRAMES:
-        events = detection.find_faults(seconds, phasors / scale, is_voltage).events
-    event = events[0] if events and len(events[0].before) else None
-    before = phasors[event.before[-1]] if event else phasors[np.isfinite(phasors).sum(1).argmax()]
-    during = phasors[event.during[-1]] if event else np.full(len(pairs), np.nan)
+        series = Series(seconds, phasors[..., None], scale, is_voltage, np.arange(len(pairs)))
+        events = [fit_steps(each, 1 / (nominal_hz or _USUAL_HZ)) for each in detect(series).events]
+    event = events[0] if events else None
+    before = event.pre[:, 0] * scale if event else phasors[np.isfinite(phasors).sum(1).argmax()]
+    during = before + (event.change[:, 0] * scale if event else np.nan)
     notes = ["it holds phasors, not waves; `faultloc event` reads it as a PMU time series"]
     notes += record.notes if record else signals.times.notes
-    notes += [f"a further fault starts at {seconds[later.first]:.3f} s" for later in events[1:]]
-    nominal_hz = record.frequency_hz if record else 0
+    notes += [f"a further fault starts at {later.start_s:.3f} s" for later in events[1:]]
     return {
         "frequency_hz": nominal_hz + event.slip_hz if event and nominal_hz else None,
         "sample_rates_hz": [round(1 / usual_step(seconds), 1)],
         "samples": len(seconds),
-        "start": signals.times.stamps[order[0]],
+        "start": signals.times.stamp(order[0]),
         "duration_s": float(seconds[-1]),
-        **_moments(seconds, event),
-        "pre_window_s": seconds[event.before[[0, -1]]].tolist() if event else None,
-        "fault_window_s": seconds[event.during[[0, -1]]].tolist() if event else None,
-        "later_faults": [_moments(seconds, later) for later in events[1:]],
+        **_moments(event),
+        "pre_window_s": list(event.pre_window_s) if event else None,
+        "fault_window_s": list(event.fault_window_s) if event else None,
+        "later_faults": [_moments(later) for later in events[1:]],
         "channels": [
             {
                 "name": name,
@@ -96,10 +102,10 @@ def _inspect(signals: Signals, record: Record | None) -> dict[str, Any]:
     }
 
 
-def _moments(seconds: Floats, event: detection.Disturbance | None) -> dict[str, float | None]:
+def _moments(event: StepFit | None) -> dict[str, float | None]:
     return {
-        "fault_start_s": float(seconds[event.first]) if event else None,
-        "cleared_s": float(seconds[event.cleared]) if event and event.cleared else None,
+        "fault_start_s": event.start_s if event else None,
+        "cleared_s": event.cleared_s if event else None,
     }
 
 
@@ -122,7 +128,8 @@ def _unit(pair: Pair) -> tuple[float, bool | None]:
 def _phasors(signals: Signals, pairs: list[Pair]) -> Complexes:
     """(frames, pairs). This is only for show, so angles that could be radians are taken so."""
     columns = [pair.first for pair in pairs] + [pair.second for pair in pairs]
-    first, second = np.split(signals.numbers(columns), 2, axis=1)
+    values = np.column_stack(signals.numbers(columns)[0])
+    first, second = values[:, : len(pairs)], values[:, len(pairs) :]
     is_large = bool((abs(second) > LARGEST_RADIANS).any())
     units = ["".join(pair.second_unit) for pair in pairs]
     in_degrees = ["deg" in unit or (is_large and "rad" not in unit) for unit in units]

@@ -7,8 +7,8 @@ import numpy as np
 
 from faultloc.core.arrays import Ints
 from faultloc.core.errors import InputError
-from faultloc.files.tables import Table
-from faultloc.records.pmu.time_stamps import Times, refuse_repeats
+from faultloc.files.columns import Columns
+from faultloc.records.pmu.time_stamps import Times, without_repeats
 
 MOST_VALUES = 20_000_000
 
@@ -23,13 +23,19 @@ _STATUS_KEYS = ("stat", "status", "quality", "flags")
 
 
 @dataclass(frozen=True)
-class _Widened(Table):
-    """`origins` has, for each cell, the number of the row that it came from."""
+class Widened:
+    """Column k of the wide table is the long one's column `held[k % len(held)]`.
 
-    origins: Ints
+    `rows[k // len(held)]` has the long table's row for each frame, or -1 where there is none.
+    """
 
-    def cell_place(self, row: int, column: int) -> str:
-        return f"{self.path}, row {self.origins[row, column]}"
+    headings: list[str]
+    held: list[int]
+    rows: Ints
+
+    def source(self, column: int) -> tuple[int, Ints]:
+        signal, part = divmod(column, len(self.held))
+        return self.held[part], self.rows[signal]
 
 
 def is_long(keys: list[str]) -> bool:
@@ -37,42 +43,44 @@ def is_long(keys: list[str]) -> bool:
 
 
 def widened(
-    table: Table, keys: list[str], units: list[str], times: Times
-) -> tuple[Table, list[str], Times]:
+    table: Columns, keys: list[str], units: list[str], times: Times
+) -> tuple[Widened, list[str], Times]:
     """The table, its columns' units and its times, with headings such as `3-18 A magnitude`."""
-    naming = _naming_columns(keys)
     held = [i for i, key in enumerate(keys) if _VALUE_KEY.fullmatch(key) or key in _STATUS_KEYS]
-    names: dict[str, int] = {}
-    row_names = [" ".join(filter(None, (row[i] for i in naming))) for row in table.rows]
-    owner = np.array([names.setdefault(name, len(names)) for name in row_names])
-    refuse_repeats(times, owner)
+    names, owner = _owners(table, _naming_columns(keys))
+    kept, times = without_repeats(times, owner)
     _, first_rows, frame = np.unique(times.seconds, return_index=True, return_inverse=True)
-    shape = (len(first_rows), len(names), len(held))
-    if np.prod(shape) > MOST_VALUES:
+    if len(first_rows) * len(names) * len(held) > MOST_VALUES:
         raise InputError(
-            f"{table.path}: {shape[0]:,} times of {len(names):,} signals are over the limit of "
-            f"{MOST_VALUES:,} values; export a few seconds around the fault"
+            f"{table.top.path}: {len(first_rows):,} times of {len(names):,} signals are over the "
+            f"limit of {MOST_VALUES:,} values; export a few seconds around the fault"
         )
-    cells = np.full(shape, "", object)
-    cells[frame, owner] = [[row[i] for i in held] for row in table.rows]
-    origins = np.zeros(shape, int)
-    origins[frame, owner] = np.array(table.row_numbers)[:, None]
-    suffixes = ["" if keys[i] == "value" else table.headings[i] for i in held]
-    wide = _Widened(
-        path=table.path,
-        headings=[f"{name} {suffix}".strip() for name in names for suffix in suffixes],
-        rows=cells.reshape(shape[0], -1).tolist(),
-        row_numbers=[table.row_numbers[row] for row in first_rows],
-        separator=table.separator,
-        origins=origins.reshape(shape[0], -1),
-    )
-    own_units = _unit_by_name(table, row_names)
+    rows = np.full((len(names), len(first_rows)), -1, np.int32)
+    rows[owner[kept], frame] = kept
+    suffixes = ["" if keys[i] == "value" else table.top.headings[i] for i in held]
+    headings = [f"{name} {suffix}".strip() for name in names for suffix in suffixes]
+    own_units = _unit_by_name(table, names, owner)
     wide_units = [
         units[i] if keys[i].startswith("ang") else own_units.get(name, units[i])
         for name in names
         for i in held
     ]
-    return wide, wide_units, times.at(first_rows)
+    return Widened(headings, held, rows), wide_units, times.at(first_rows)
+
+
+def _owners(table: Columns, naming: list[int]) -> tuple[list[str], Ints]:
+    """The signals' names in the order in which they first come, and each row's among them."""
+    columns = [table.columns[i].as_text() for i in naming]
+    combined = np.zeros(len(table), int)
+    for column in columns:
+        combined = combined * len(column.texts) + column.codes
+        _, first_rows, combined = np.unique(combined, return_index=True, return_inverse=True)
+    names: dict[str, int] = {}
+    number = np.empty(len(first_rows), int)
+    for group in np.argsort(first_rows):
+        name = " ".join(filter(None, (column.text(first_rows[group]) for column in columns)))
+        number[group] = names.setdefault(name, len(names))
+    return list(names), number[combined]
 
 
 def _naming_columns(keys: list[str]) -> list[int]:
@@ -84,13 +92,18 @@ def _naming_columns(keys: list[str]) -> list[int]:
     return naming + [i for i, key in enumerate(keys) if key in _COMPONENT_KEYS]
 
 
-def _unit_by_name(table: Table, row_names: list[str]) -> dict[str, str]:
-    column = table.find("unit", "units")
+def _unit_by_name(table: Columns, names: list[str], owner: Ints) -> dict[str, str]:
+    column = table.top.find("unit", "units")
+    if column is None:
+        return {}
+    units = table.columns[column].as_text()
     found: dict[str, str] = {}
-    for row, unit in enumerate(table.texts(column) if column is not None else ()):
-        if unit and found.setdefault(row_names[row], unit).casefold() != unit.casefold():
+    for row in np.sort(np.unique(owner * len(units.texts) + units.codes, return_index=True)[1]):
+        name = names[owner[row]]
+        unit = units.text(row)
+        if unit and found.setdefault(name, unit).casefold() != unit.casefold():
             raise InputError(
-                f"{table.place(row)}: {row_names[row]} is in {unit} here, and in "
-                f"{found[row_names[row]]} above; give it one unit"
+                f"{table.place(row)}: {name} is in {unit} here, and in {found[name]} above; give "
+                "it one unit"
             )
     return found

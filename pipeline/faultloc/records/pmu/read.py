@@ -6,8 +6,9 @@ from pathlib import Path
 import numpy as np
 
 from faultloc.core.errors import InputError, raise_all
+from faultloc.files.columns import Columns
 from faultloc.files.schema import YamlFile
-from faultloc.files.tables import Table, column_key
+from faultloc.files.tables import column_key
 from faultloc.grid.network import Network
 from faultloc.grid.sensors import find_sensors
 from faultloc.records.comtrade.read import read_record
@@ -53,7 +54,7 @@ def is_series_header(keys: list[str], mapped: ColumnMap | None = None) -> bool:
     )
 
 
-def read_pmu_table(table: Table, network: Network, mapped: ColumnMap | None) -> Recorded:
+def read_pmu_table(table: Columns, network: Network, mapped: ColumnMap | None) -> Recorded:
     return _one_file(table_signals(table, _time_columns(mapped)), network, mapped)
 
 

@@ -4,23 +4,27 @@ from dataclasses import replace
 
 import numpy as np
 
-from faultloc.core.arrays import Complexes, Floats
+from faultloc.core.arrays import Complexes, Floats, Ints
 from faultloc.core.errors import InputError, listing
 from faultloc.core.readings import Readings
-from faultloc.core.symmetrical import NEGATIVE, POSITIVE, ZERO, to_phases
+from faultloc.core.symmetrical import NEGATIVE, POSITIVE, SEQUENCES, ZERO, to_phases
 from faultloc.grid.network import Network
 from faultloc.grid.sensors import Sensors
 from faultloc.records import rotation
+from faultloc.records.dead_lines import with_dead_lines
 from faultloc.records.levels import check_levels
-from faultloc.records.pmu import detection
-from faultloc.records.pmu.detection import Disturbance, held_still, mean_frame
+from faultloc.records.pmu.detection import INCIDENT_S, Disturbance, detect
+from faultloc.records.pmu.excerpt import Series, frame_steps_s, steady_state
 from faultloc.records.pmu.frames import Frames, joined
+from faultloc.records.pmu.step_fit import StepFit, fit_steps
 from faultloc.records.pmu.time_stamps import Times
+from faultloc.records.pmu.triggers import lower_quantile
 from faultloc.records.recorded import Recorded, Timing, Trace, if_any
 
 _LEAST_FRAMES = 5
 _GAP_FRAMES = 2.5  # one lost frame is no gap
 _LEAST_GAP_S = 0.04  # no fault is cleared sooner
+_RATE_FRAMES = 512
 _SHOWN_S = 0.5
 _LEAST_LIVE = 0.01  # per unit; a smaller reading says nothing about rotation
 
@@ -33,9 +37,9 @@ def recorded_from_frames(
     `sequences` has the shape (frames, sensors, 3): positive, negative and zero sequence, in RMS
     amperes and volts, with NaN for what is lost or not reported.
     """
-    places = [f"{name}, frame {number}" for number in range(1, len(seconds) + 1)]
-    times = Times(seconds, [f"{second:.4f}" for second in seconds], places, [])
-    frames = joined([(Frames(times, sequences), np.arange(len(sensors)))], sensors)
+    times = Times(seconds, lambda k: f"{seconds[k]:.4f}", lambda k: f"{name}, frame {k + 1}", [])
+    frames = Frames(times, sequences, np.zeros(sequences.shape[:2], bool))
+    frames = joined([(frames, np.arange(len(sensors)))], sensors)
     return series_events(name, name, frames, sensors, network)
 
 
@@ -49,30 +53,32 @@ def series_events(
 ) -> Recorded:
     """The first event takes `name`, and any others add their number. Messages name `source`."""
     times = frames.times
-    seconds = times.seconds
-    if len(seconds) < _LEAST_FRAMES:
-        raise InputError(f"{source}: {len(seconds)} frames are too few; give a second or so")
+    if len(times.seconds) < _LEAST_FRAMES:
+        raise InputError(f"{source}: {len(times.seconds)} frames are too few; give a second or so")
     sequences, order, distrusted, notes = _in_order_of_rotation(frames, sensors, stated)
     notes = times.notes + notes
-    per_unit = sequences[..., POSITIVE] / sensors.base
-    findings = detection.find_faults(seconds, per_unit, sensors.is_voltage)
-    events = findings.events
-    _refuse_gaps(times, events)
-    if not events:
-        notes.append("the series shows no disturbance")
-        halfway = len(seconds) // 2 + 1
-        events = [
-            replace(detection.measure(seconds, per_unit, halfway), during=np.array([halfway]))
-        ]
-    if findings.others:
-        others = listing(times.stamps[frame] for frame in findings.others)
+    series = Series(times.seconds, sequences, sensors.base, sensors.is_voltage, sensors.bus)
+    detected = detect(series)
+    events = detected.events
+    _refuse_what_hides_a_fault(times, series, events)
+    fits = [fit_steps(event, 1 / network.frequency_hz) for event in events]
+    if detected.others:
+        others = listing(times.stamp(series.row(each.start_s)) for each in detected.others)
         notes.append(
             f"other changes do not look like faults; cut the series to study those at {others}"
         )
+    if fits:
+        per_unit = np.array([(fit.pre, fit.change) for fit in fits])
+    else:
+        notes.append("the series shows no disturbance")
+        usual = steady_state(series)
+        per_unit = np.array([(usual, 0 * usual)])
+    states = np.full((*per_unit.shape[:3], len(SEQUENCES)), np.nan + 0j)
+    states[..., : per_unit.shape[3]] = per_unit * sensors.base[:, None]
+    pre, change = states.swapaxes(0, 1)  # each is (events, sensors, 3)
 
-    # Each is (events, sensors, 3).
-    pre, during = np.stack([_means(times, sequences, event) for event in events], axis=1)
-    change = during - pre
+    clock_numbers, clock_notes = _free_clocks(frames, series, sensors, events)
+    notes += clock_notes
     recorded = Recorded(
         events=[name, *(f"{name}, fault {number}" for number in range(2, len(events) + 1))],
         sensors=sensors,
@@ -85,25 +91,30 @@ def series_events(
         notes=[_left_out(sensors, delta, distrusted) + notes for delta in change[..., POSITIVE]],
         distrusted=distrusted,
         rotation=order,
+        clock_numbers=clock_numbers,
     )
+    if fits:
+        recorded = with_dead_lines(recorded, network, _largest(series, fits))
     check_levels(recorded, network, source)
-    if not findings.events:
+    if not fits:
         return recorded
-    timings = [_timing(times, event, network) for event in events]
-    since = seconds - seconds[events[0].first]
-    shown = (since > -_SHOWN_S) & (seconds < seconds[events[-1].first] + _SHOWN_S)
-    phases = to_phases(np.stack([pre[0], during[0]]))
+    timings = [_timing(times.stamp(series.row(fit.start_s)), fit, network) for fit in fits]
+    shown = slice(series.row(fits[0].start_s - _SHOWN_S), series.row(fits[-1].start_s + _SHOWN_S))
+    since_s = times.seconds[shown] - fits[0].start_s
+    phases = to_phases(np.stack([pre[0], pre[0] + change[0]]))
     return replace(
         recorded,
         timing=timings[0],
         later_timings=timings[1:],
-        starts_s=[float(seconds[event.first]) for event in events],
-        notes=[own + _event_notes(times, events, n) for n, own in enumerate(recorded.notes)],
+        starts_s=[fit.start_s for fit in fits],
+        notes=[own + _event_notes(fits, number) for number, own in enumerate(recorded.notes)],
         phases=if_any(phases) if len(events) == 1 else None,
         traces=[
-            Trace(sensor, since[shown], abs(sequences[None, shown, i, POSITIVE]))
+            Trace(sensor, since_s, abs(sequences[None, shown, i, POSITIVE]))
             for i, sensor in enumerate(sensors.name)
         ],
+        unsettled=np.array([fit.unsettled for fit in fits]),
+        never_cleared=np.array([event.never_cleared for event in events]),
     )
 
 
@@ -111,11 +122,16 @@ def _in_order_of_rotation(
     frames: Frames, sensors: Sensors, stated: rotation.Rotation | None
 ) -> tuple[Complexes, rotation.Rotation, list[str], list[str]]:
     """The sequences, the grid's rotation, the sensors that go against it, and notes on both."""
-    sequences = frames.sequences.copy()
-    usual = abs(mean_frame(abs(sequences[:_LEAST_FRAMES]))) / sensors.base[:, None]
+    sequences = frames.sequences
+    if sequences.shape[2] == 1:
+        return sequences, stated or "ABC", [], []
+    sizes = abs(sequences[:_LEAST_FRAMES]).swapaxes(0, 1)
+    usual = lower_quantile(sizes, 0.5) / sensors.base[:, None]
     seen = rotation.direction(usual) * (usual[:, POSITIVE] + usual[:, NEGATIVE] > _LEAST_LIVE)
     order = stated or rotation.majority(seen)
-    notes = [rotation.RECOGNISED] * (order == "ACB" and not stated)
+    notes = [rotation.RECOGNISED] if order == "ACB" and not stated else []
+    if order == "ACB" or (seen < 0).any():
+        sequences = sequences.copy()
     if order == "ACB":
         # A PMU that is set for A-C-B reports its sequences rightly as they are.
         has_both = np.isfinite(sequences[..., NEGATIVE]).any(axis=0)
@@ -129,27 +145,49 @@ def _in_order_of_rotation(
     return sequences, order, sensors.name[against].tolist(), notes
 
 
-def _refuse_gaps(times: Times, events: list[Disturbance]) -> None:
+def _refuse_what_hides_a_fault(times: Times, series: Series, events: list[Disturbance]) -> None:
     """A whole fault fits in a gap, so neither "no fault" nor a change across one can be trusted."""
-    spacing_s = np.diff(times.seconds)
-    longest_s = max(_GAP_FRAMES * float(np.median(spacing_s)), _LEAST_GAP_S)
-    for gap in np.flatnonzero(spacing_s > longest_s):
-        if not events or any(gap in (event.first - 1, event.first) for event in events):
+    if any(event.is_cleared for event in events):
+        return
+    seconds = times.seconds
+    spacing_s = np.diff(seconds)
+    step_s = frame_steps_s(
+        seconds[:_RATE_FRAMES], np.isfinite(series.sequences[:_RATE_FRAMES, :, 0])
+    )
+    longest_s = max(_GAP_FRAMES * step_s.min(initial=np.inf), _LEAST_GAP_S)
+    for gap in np.flatnonzero(spacing_s > longest_s).tolist():
+        if not events or any(seconds[gap] <= each.start_s <= seconds[gap + 1] for each in events):
             raise InputError(
-                f"{times.places[gap]}: no valid data follow for {1e3 * spacing_s[gap]:.0f} ms, and "
+                f"{times.place(gap)}: no valid data follow for {1e3 * spacing_s[gap]:.0f} ms, and "
                 "the fault may lie in that gap; export the series again without it"
             )
 
 
-def _means(times: Times, sequences: Complexes, event: Disturbance) -> Complexes:
-    """Before and during the event: (2, sensors, 3)."""
-    if len(event.before) < 2:
-        raise InputError(
-            f"{times.places[event.first]}: the event starts here, with too little before it; "
-            "export at least four frames from before the fault"
-        )
-    steady = held_still(times.seconds, sequences, event.first, event.slip_hz)
-    return np.array([mean_frame(steady[event.before]), mean_frame(steady[event.during])])
+def _largest(series: Series, fits: list[StepFit]) -> Floats:
+    """Each sensor's largest positive sequence, before or during any of the events."""
+    states = np.array([(fit.pre, fit.pre + fit.change) for fit in fits])[..., POSITIVE]
+    return np.nan_to_num(abs(states)).max(axis=(0, 1)) * series.base
+
+
+def _free_clocks(
+    frames: Frames, series: Series, sensors: Sensors, events: list[Disturbance]
+) -> tuple[Ints | None, list[str]]:
+    """Each bus whose status says unlocked around an event gets a clock of its own."""
+    spans = [
+        slice(*map(series.row, each.excerpt.seconds[[0, each.excerpt.quiet]])) for each in events
+    ]
+    is_free = np.zeros(len(sensors), bool)
+    for rows in spans or [slice(None)]:
+        is_free |= frames.is_unlocked[rows].any(axis=0)
+    if not is_free.any():
+        return None, []
+    note = (
+        f"the status of {listing(sensors.name[is_free])} says that the clock was not always "
+        "locked, so their common angle is left open"
+    )
+    clocks = np.zeros(len(sensors), int)
+    clocks[is_free] = 1 + np.unique(sensors.bus[is_free], return_inverse=True)[1]
+    return clocks, [note]
 
 
 def _left_out(sensors: Sensors, delta: Complexes, distrusted: list[str]) -> list[str]:
@@ -160,25 +198,27 @@ def _left_out(sensors: Sensors, delta: Complexes, distrusted: list[str]) -> list
     ]
 
 
-def _event_notes(times: Times, events: list[Disturbance], number: int) -> list[str]:
+def _event_notes(fits: list[StepFit], number: int) -> list[str]:
     notes = []
-    if len(events[number].during) == 1:
-        notes.append("only one frame lies within the fault, and it may not have settled")
+    if not fits[number].is_settled:
+        notes.append("no frame has settled within the fault, so it is read from its edges")
     if number:
-        later_s = times.seconds[events[number].first] - times.seconds[events[number - 1].first]
-        notes.append(
-            f"it comes {later_s:.2f} s after the event before, as a reclose or a second fault "
-            "does; a line that opened then may still be open, and machines swinging"
-        )
+        later_s = fits[number].start_s - fits[number - 1].start_s
+        if later_s < INCIDENT_S:
+            notes.append(
+                f"it comes {later_s:.2f} s after the event before, as a reclose or a second fault "
+                "does; a line that opened then may still be open, and machines swinging"
+            )
     return notes
 
 
-def _timing(times: Times, event: Disturbance, network: Network) -> Timing:
-    since = (times.seconds - times.seconds[event.first]).tolist()
+def _timing(stamp: str, fit: StepFit, network: Network) -> Timing:
+    """`stamp` is that of the first frame within the fault."""
+    start_s = fit.start_s
     return Timing(
-        start=times.stamps[event.first],
-        frequency_hz=network.frequency_hz + event.slip_hz,
-        pre_window_s=(since[event.before[0]], since[event.before[-1]]),
-        fault_window_s=(since[event.during[0]], since[event.during[-1]]),
-        cleared_s=None if event.cleared is None else since[event.cleared],
+        start=stamp,
+        frequency_hz=network.frequency_hz + fit.slip_hz,
+        pre_window_s=(fit.pre_window_s[0] - start_s, fit.pre_window_s[1] - start_s),
+        fault_window_s=(fit.fault_window_s[0] - start_s, fit.fault_window_s[1] - start_s),
+        cleared_s=None if fit.cleared_s is None else fit.cleared_s - start_s,
     )

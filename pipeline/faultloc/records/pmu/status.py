@@ -5,12 +5,12 @@ import re
 import numpy as np
 
 from faultloc.core.arrays import Ints
-from faultloc.files.tables import Table
+from faultloc.files.columns import Column
 
 # Bits of the STAT word of IEEE C37.118.2. Either of the top two means: do not use the values.
 INVALID = 0xC000
 UNLOCKED = 0x2000
-UNKNOWN = 1 << 40  # no bit of that word: a status that could not be read
+UNKNOWN = 1 << 16  # no bit of that word: a status that could not be read
 
 _STATUS_KEY = re.compile(r"(.*?)_?(?<![^\W\d_])(stat|status|quality|flags?)(_?(word|flags?|hex))?")
 _GOOD = ("", "good", "ok", "valid", "normal", "locked", "nan")
@@ -27,9 +27,11 @@ def status_owner(key: str) -> str | None:
     return match[1] if match and "time" not in match[1] else None
 
 
-def read_status(table: Table, column: int) -> Ints:
+def read_status(column: Column) -> Ints:
     """A STAT word for each row, from decimal, hexadecimal, or words such as Good and Bad."""
-    texts = [re.sub(r"[.,]0+$", "", text.casefold()) for text in table.texts(column)]
+    column = column.as_text()
+    used, codes = np.unique(column.codes, return_inverse=True)
+    texts = [re.sub(r"[.,]0+$", "", column.texts[code].casefold()) for code in used]
     numbers = {text: match for text in set(texts) if (match := _HEXADECIMAL.fullmatch(text))}
     numbers.pop("bad", None)
     is_hexadecimal = any(
@@ -38,6 +40,7 @@ def read_status(table: Table, column: int) -> Ints:
     words = {text: int(match[2], 16 if is_hexadecimal else 10) for text, match in numbers.items()}
     if _OPC_GOOD in words and max(words.values()) < 256:
         words = {text: INVALID * (word < int(_OPC_GOOD)) for text, word in words.items()}
+    words = {text: word % UNKNOWN for text, word in words.items()}
     words |= dict.fromkeys(_GOOD, 0)
     words |= {text: INVALID for text in set(texts) if _BAD.fullmatch(text)}
-    return np.array([words.get(text, UNKNOWN) for text in texts])
+    return np.array([words.get(text, UNKNOWN) for text in texts])[codes]

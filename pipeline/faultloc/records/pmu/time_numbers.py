@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass
 from datetime import datetime, timedelta
-from decimal import Decimal
 
 import numpy as np
 
@@ -62,13 +61,13 @@ def _is_reporting_rate(step_s: float) -> bool:
     return bool((abs(step_s * _RATES_HZ - 1) < _RATE_TOLERANCE).any())
 
 
-def find_scale(first: Decimal, step: float, stated: str | None, place: str) -> Scale:
+def find_scale(count: float, step: float, stated: str | None, place: str) -> Scale:
     """A unit is taken from the heading, else from the date that it gives, else from the rate."""
     possible = [unit for unit, s in UNIT_S.items() if _SLOWEST_HZ < 1 / (step * s) < _FASTEST_HZ]
     possible = [unit for unit in possible if stated in (None, unit)]
     for unit, zero in _EPOCHS:
         earliest, latest = ((moment - zero).total_seconds() for moment in _RECORDED_BETWEEN)
-        if unit in possible and earliest < float(first) * UNIT_S[unit] < latest:
+        if unit in possible and earliest < count * UNIT_S[unit] < latest:
             return Scale(unit, zero)
     if stated and possible:
         return Scale(stated)
@@ -91,11 +90,11 @@ def find_scale(first: Decimal, step: float, stated: str | None, place: str) -> S
     raise InputError(f"{place}: {cause}; name the column time_ and one of {', '.join(UNIT_S)}")
 
 
-def as_date(count: Decimal, scale: Scale) -> str | None:
+def as_date(count: float, scale: Scale) -> str | None:
     """None for a count that people read as it is."""
     if scale.zero is None or scale.unit == "s":
         return None
-    milliseconds = round(count * Decimal(str(UNIT_S[scale.unit])) * 1000)
+    milliseconds = round(count * UNIT_S[scale.unit] * 1000)
     return (scale.zero + timedelta(milliseconds=milliseconds)).isoformat(" ", "milliseconds")
 
 

@@ -2,19 +2,19 @@
 
 import contextlib
 import re
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 from datetime import UTC, datetime
-from decimal import Decimal
 from typing import Annotated, Any
 
 import numpy as np
 from pydantic import BeforeValidator, Field
 
-from faultloc.core.arrays import Bools, Floats, Ints
-from faultloc.core.errors import InputError, raise_all
-from faultloc.files.numbers import to_decimal
+from faultloc.core.arrays import Floats, Ints
+from faultloc.core.errors import InputError, listing, raise_all
+from faultloc.files.columns import Column, Columns
 from faultloc.files.schema import Schema, choose
-from faultloc.files.tables import Table, column_key
+from faultloc.files.tables import Table, column_key, most_spared
 from faultloc.records.pmu import time_numbers
 from faultloc.records.pmu.time_numbers import UNIT_S, UNIT_SPELLINGS
 
@@ -25,6 +25,7 @@ _TIME_KEY = re.compile(
 _FRACTION_KEY = re.compile(r"frac(_?sec(onds?)?|tion)?(_.+)?|fos|frame(_?(no|number|index))?")
 _CLOCK = re.compile(r"(\d{1,2}):(\d\d):(\d\d)(?:([.,:])(\d+))?", re.ASCII)
 _RUN_TOGETHER = re.compile(r"((?:19|20)\d\d[01]\d[0-3]\d)[_ ]?([0-2]\d[0-5]\d[0-5]\d[.,]\d+)")
+_SECONDS = re.compile(r"\d\d([.,]\d+)?", re.ASCII)
 _DAY_S = 86400
 _LONGEST_SERIES_S = 366 * _DAY_S
 
@@ -47,13 +48,15 @@ class Times:
     """For each row or frame: seconds from any one instant, its stamp to show, and its place."""
 
     seconds: Floats
-    stamps: list[str]
-    places: list[str]
+    stamp: Callable[[int], str]
+    place: Callable[[int], str]
     notes: list[str]
 
     def at(self, rows: Ints) -> "Times":
-        stamps = [self.stamps[row] for row in rows]
-        return Times(self.seconds[rows], stamps, [self.places[row] for row in rows], self.notes)
+        stamp, place = self.stamp, self.place
+        return Times(
+            self.seconds[rows], lambda k: stamp(rows[k]), lambda k: place(rows[k]), self.notes
+        )
 
 
 def time_column(keys: list[str], given: TimeColumns) -> int | None:
@@ -67,51 +70,89 @@ def time_column(keys: list[str], given: TimeColumns) -> int | None:
     return found[0] if found else None
 
 
-def read_times(table: Table, given: TimeColumns) -> Times:
-    """A stamp is any text with hours:minutes:seconds, or a number; either may have a fraction."""
-    keys = [column_key(heading) for heading in table.headings]
-    column = time_column(keys, given) or 0
-    place = f"{table.path}, column '{table.headings[column]}'"
-    stamps = table.texts(column)
-    counts = None
-    if is_clock := not np.isnan(_clock(stamps[0])[0]):
-        seconds, counts = _clock_times(table, stamps)
-    else:
-        numbers = _numbers(table, column)
-        seconds = np.array([float(number - numbers[0]) for number in numbers])
+def read_times(table: Columns, given: TimeColumns) -> tuple[Ints, Times]:
+    """The rows whose times can be read, and those times.
 
-    notes: list[str] = []
+    A stamp is any text with hours:minutes:seconds, or a number; either may have a fraction.
+    """
+    top = table.top
+    keys = top.keys
+    column = time_column(keys, given) or 0
+    place = f"{top.path}, column '{top.headings[column]}'"
+    stamps = table.columns[column]
+    sampled = (stamps.text(len(table) * quarter // 4) for quarter in range(4))
+    counts = None
+    if is_clock := any(np.isfinite(_clock(text)[0]) for text in sampled):
+        numbers, counts = _clock_times(stamps)
+    else:
+        numbers = stamps.numbers(table.decimal_mark([column]))[0]
     per_second = given.fractions_per_second
-    fraction = _fraction_column(table, keys, given)
-    if counts is None and fraction not in (None, column) and _are_whole_seconds(seconds):
-        counts = np.array(_numbers(table, fraction), float)
-        place = f"{table.path}, column '{table.headings[fraction]}'"
+    fraction = _fraction_column(top, keys, given)
+    if counts is None and fraction not in (None, column) and _are_whole_seconds(numbers):
+        counts = table.columns[fraction].numbers(table.decimal_mark([fraction]))[0]
+        place = f"{top.path}, column '{top.headings[fraction]}'"
         unit = _stated_unit(keys[fraction].removeprefix("frac_sec"))
         per_second = per_second or (1 / UNIT_S[unit] if unit not in (None, "s") else None)
+
+    is_read = np.isfinite(numbers if counts is None else numbers + counts)
+    notes = _unread_notes(table, stamps, np.flatnonzero(~is_read))
+    rows = np.flatnonzero(is_read)
+    numbers = numbers[rows]
+    middle = float(np.quantile(numbers, 0.5, method="lower"))
+    seconds = numbers - middle
+    parts = scale = None
     if counts is not None:
-        parts = counts / (per_second or time_numbers.find_time_base(seconds, counts, place))
-        seconds = seconds + parts
-        stamps = [_with_fraction(stamp, part) for stamp, part in zip(stamps, parts, strict=True)]
+        base = per_second or time_numbers.find_time_base(seconds, counts[rows], place)
+        parts = counts[rows] / base
+        seconds += parts
     elif not is_clock and np.ptp(seconds) > 0:
         stated = UNIT_SPELLINGS[given.unit] if given.unit else _stated_unit(keys[column])
-        step = time_numbers.usual_step(seconds)
-        scale = time_numbers.find_scale(numbers[0], step, stated, place)
+        scale = time_numbers.find_scale(middle, time_numbers.usual_step(seconds), stated, place)
         seconds *= UNIT_S[scale.unit]
-        stamps = [time_numbers.as_date(n, scale) or s for n, s in zip(numbers, stamps, strict=True)]
         notes += filter(None, [scale.note])
-    _refuse_strays(table, table.texts(column), abs(seconds) > _LONGEST_SERIES_S)
-    return Times(seconds, stamps, [table.place(row) for row in range(len(stamps))], notes)
+
+    def stamp(k: int) -> str:
+        text = stamps.text(rows[k])
+        if parts is not None:
+            return _with_fraction(text, parts[k])
+        return (scale and time_numbers.as_date(numbers[k], scale)) or text
+
+    place_of = replace(table, columns=[]).place  # so as not to hold on to the values
+    times = Times(seconds, stamp, lambda k: place_of(rows[k]), notes)
+    is_near = abs(seconds) < _LONGEST_SERIES_S
+    notes += _unread_notes(table, stamps, rows[~is_near])
+    return rows[is_near], times.at(np.flatnonzero(is_near))
 
 
-def refuse_repeats(times: Times, owner: Ints) -> None:
-    """No `owner`, a number for each row, may have one time twice."""
+def _unread_notes(table: Columns, stamps: Column, unread: Ints) -> list[str]:
+    """A few rows with no usable time are lost frames. Many are refused."""
+    if len(unread) > min(most_spared(len(table)), len(table) - 1):
+        raise_all(
+            [
+                f"{table.place(row)}: '{stamps.text(row)}' is not a time like the others; write "
+                "each as 2026-03-18T09:30:01.250"
+                for row in unread
+            ]
+        )
+    if not len(unread):
+        return []
+    return [f"rows that cannot be read are left out: {listing(table.row_numbers[unread], 5)}"]
+
+
+def without_repeats(times: Times, owner: Ints) -> tuple[Ints, Times]:
+    """The rows to keep, and their times. An `owner`, a number for each row, has each time once."""
     order = np.lexsort((times.seconds, owner))
     repeated = order[1:][(np.diff(times.seconds[order]) == 0) & (np.diff(owner[order]) == 0)]
-    if len(repeated):
+    if not len(repeated):
+        return np.arange(len(order)), times
+    cause = f"{times.place(repeated[0])}: the time {times.stamp(repeated[0])} occurs twice"
+    if len(repeated) > most_spared(len(order)):
         raise InputError(
-            f"{times.places[repeated[0]]}: the time {times.stamps[repeated[0]]} occurs twice; "
-            "remove the copy, or export the times in full, as spreadsheets hide and round digits"
+            f"{cause}; remove the copy, or export the times in full, as spreadsheets hide and "
+            "round digits"
         )
+    kept = np.delete(np.arange(len(order)), repeated)
+    return kept, replace(times.at(kept), notes=[*times.notes, f"{cause}; the first is used"])
 
 
 def _stated_unit(key: str) -> str | None:
@@ -128,7 +169,7 @@ def _fraction_column(table: Table, keys: list[str], given: TimeColumns) -> int |
 
 def _are_whole_seconds(seconds: Floats) -> bool:
     """As a column is that needs a fraction beside it: it stands still for several frames."""
-    steps = np.diff(np.unique(seconds))
+    steps = np.diff(np.unique(seconds[np.isfinite(seconds)]))
     return not len(steps) or (not (steps % 1).any() and steps.min() == 1)
 
 
@@ -139,33 +180,33 @@ def _with_fraction(stamp: str, part: float) -> str:
     return re.sub(r"[.,]0*$", "", stamp) + fraction
 
 
-def _numbers(table: Table, column: int) -> list[Decimal]:
-    """Exactly, since a float cannot hold a count of nanoseconds since 1970."""
-    texts = table.texts(column)
-    mark = table.decimal_mark(texts)
-    numbers = [to_decimal(text, mark) for text in texts]
-    _refuse_strays(table, texts, np.array([number is None for number in numbers]))
-    return [number for number in numbers if number is not None]
-
-
-def _refuse_strays(table: Table, texts: list[str], is_stray: Bools) -> None:
-    raise_all(
-        [
-            f"{table.place(row)}: '{texts[row]}' is not a time like the others; write each as "
-            "2026-03-18T09:30:01.250"
-            for row in np.flatnonzero(is_stray)
-        ]
-    )
-
-
-def _clock_times(table: Table, stamps: list[str]) -> tuple[Floats, Floats | None]:
-    """Seconds from the first row, and the counts that follow a third colon, if there is one."""
-    known = {stamp: _clock(stamp) for stamp in set(stamps)}
-    seconds, counts = np.array([known[stamp] for stamp in stamps]).T
-    _refuse_strays(table, stamps, np.isnan(seconds))
+def _clock_times(stamps: Column) -> tuple[Floats, Floats | None]:
+    """Seconds since a midnight, and the counts that follow a third colon, if there is one."""
+    stamps = stamps.as_text()
+    seconds, counts = _clocks(stamps.texts)[stamps.codes].T
     # Only the time of day is compared, so 03/04 need not be told from 04/03.
-    seconds = (seconds - seconds[0] + _DAY_S / 2) % _DAY_S - _DAY_S / 2
+    readable_s = seconds[np.isfinite(seconds)]
+    middle_s = readable_s[len(readable_s) // 2]
+    seconds = middle_s + (seconds - middle_s + _DAY_S / 2) % _DAY_S - _DAY_S / 2
     return seconds, counts if counts.any() else None
+
+
+def _clocks(texts: list[str]) -> Floats:
+    """`_clock` of each text. What those of one minute share is read only once."""
+    found = []
+    head = tail = "\n"  # what stands before and after the seconds in this minute
+    minute_s = np.nan
+    for text in texts:
+        if text.startswith(head) and text.endswith(tail):
+            seconds = text[len(head) : len(text) - len(tail)]
+            if _SECONDS.fullmatch(seconds):
+                found.append((minute_s + float(seconds.replace(",", ".")), 0.0))
+                continue
+        found.append(_clock(text))
+        if (clock := _CLOCK.search(text)) and clock[4] != ":":
+            head, tail = text[: clock.start(3)], text[clock.end() :]
+            minute_s = found[-1][0] - found[-1][0] % 60 - 60 * (clock[3] >= "60")
+    return np.array(found)
 
 
 def _clock(text: str) -> tuple[float, float]:
