@@ -11,17 +11,16 @@ from typing import Any
 import numpy as np
 
 from faultloc.core.arrays import Bools, Floats, Ints
-from faultloc.core.estimates import Estimates, Status
+from faultloc.core.estimates import Estimates
 from faultloc.core.recordings import Detections
 from faultloc.core.sites import Kind
-from faultloc.core.truth import FAULT_TYPES, LINE_FAULT_TYPES, NO_FAULT, Truth
+from faultloc.core.truth import LINE_FAULT_TYPES, Truth
 from faultloc.grid.network import Network
 from faultloc.score.figures import Score, score_of
+from faultloc.score.outcomes import outcomes, with_the_fault_named
 
 _R_EDGES_OHM = (1, 10, 50)
 _X_EDGES = (0.1, 0.3, 0.7, 0.9)
-_AT_BUS = 0.02  # a line fault this close to a faulted bus counts as finding it
-_MISLEADING = 0.02  # a fault further than this share of the line outside its interval misleads
 
 BREAKDOWNS = ("line", "type", "resistance", "x")
 
@@ -51,19 +50,11 @@ class Tally:
         detections: Detections | None = None,
     ) -> None:
         """`detections` goes with events that were found in recordings."""
-        misled_later = _misled_later(truth, detections)
-        truth = _with_the_fault_named(truth, estimates)
-        right = truth.site.is_a(Kind.LINE) & (estimates.line == truth.line)
-        # Nothing outside a line shows where its conductor broke, so that place is not asked for.
-        is_short = np.isin(truth.fault_type, FAULT_TYPES)
-        right &= np.isfinite(estimates.x) | ~is_short
-        error = np.where(is_short, abs(estimates.x - truth.x), np.nan)
-        counts = self._counts(truth, estimates, right, error)
-        counts["seconds"] = seconds
-        counts["line_shorts"] = counts["line_faults"] & is_short
-        counts["misled"] |= misled_later
-        counts["false_alarms"] |= misled_later & counts["quiet"]
-        counts |= _timing_counts(truth, detections or Detections.blank(len(truth)))
+        truth = with_the_fault_named(truth, estimates)
+        read = self._condition_sensors[truth.condition]
+        counts = outcomes(self._network, truth, estimates, detections, read) | {"seconds": seconds}
+        is_placed = counts["right"] & counts["line_shorts"]
+        error = abs(estimates.x - truth.x)
         groups = _groups(truth)
         for by, sums in self._sums.items():
             width = len(self.labels[by])
@@ -76,54 +67,7 @@ class Tally:
             groups | {"error": error.astype("f4"), "condition": truth.condition}
         ).items():
             if key in self._kept:
-                self._kept[key].append(values[right & is_short])
-
-    def _counts(self, truth: Truth, said: Estimates, right: Bools, error: Floats) -> dict[str, Any]:
-        lines = self._network.lines
-        site = truth.site
-        located = said.status == Status.LOCATED
-        end = np.where(said.x < 0.5, lines.from_bus[said.line], lines.to_bus[said.line])
-        at_end = said.site.is_a(Kind.LINE) & (end == truth.bus)
-        at_end &= np.minimum(said.x, 1 - said.x) <= _AT_BUS
-        bus_found = site.is_a(Kind.BUS) & ((said.bus == truth.bus) | at_end)
-        in_transformer = site.is_a(Kind.TRANSFORMER)
-        transformer_found = in_transformer & (said.site.index(Kind.TRANSFORMER) == site.element)
-        sure_and_wrong = located & ~(right | bus_found | transformer_found)
-        # A method that gives no interval stands by its x.
-        below = np.where(np.isnan(said.x_low), said.x, said.x_low) - truth.x
-        above = truth.x - np.where(np.isnan(said.x_high), said.x, said.x_high)
-        far_off = right & (np.maximum(below, above) > _MISLEADING)
-        has_open_line = truth.open_line >= 0
-        good = ~truth.outlier & self._condition_sensors[truth.condition]
-        quiet = truth.fault_type == NO_FAULT
-        return {
-            "events": np.ones(len(truth)),
-            "line_faults": site.is_a(Kind.LINE),
-            "right": right,
-            "within_1": right & (error <= 0.01),
-            "located": located,
-            "sure_and_wrong": sure_and_wrong,
-            "misled": sure_and_wrong | (located & far_off),
-            "unexplained": said.status == Status.UNEXPLAINED,
-            "intervals": right & np.isfinite(said.x_low + said.x_high),
-            "covered": right & (said.x_low - 1e-9 <= truth.x) & (truth.x <= said.x_high + 1e-9),
-            "bad": truth.outlier.sum(axis=1),
-            "bad_found": (truth.outlier & said.bad_sensors).sum(axis=1),
-            "good": good.sum(axis=1),
-            "good_flagged": (good & said.bad_sensors).sum(axis=1),
-            "faults": ~quiet,
-            "detected": ~quiet & (said.status != Status.NO_FAULT),
-            "quiet": quiet,
-            "false_alarms": quiet & located,
-            "quiet_found": quiet & (said.status == Status.NO_FAULT),
-            "bus_faults": site.is_a(Kind.BUS),
-            "bus_found": bus_found,
-            "transformer_faults": in_transformer,
-            "transformer_found": transformer_found,
-            "open_lines": has_open_line,
-            "open_line_found": has_open_line & (truth.open_line == said.open_line),
-            "not_converged": ~said.converged,
-        }
+                self._kept[key].append(values[is_placed])
 
     def scores(self, by: str) -> list[dict[str, Score]]:
         """For each condition, the score of each group that has events."""
@@ -151,40 +95,6 @@ def score_estimates(network: Network, truth: Truth, estimates: Estimates) -> Sco
     pooled = replace(truth, condition=np.zeros(len(truth), int))
     tally.add(pooled, estimates, np.full(len(truth), np.nan))
     return tally.scores("all")[0]["all"]
-
-
-def _misled_later(truth: Truth, found: Detections | None) -> Bools:
-    """Whether a recording's further answer, as for a reclose, is sure of a wrong place."""
-    if found is None:
-        return np.zeros(len(truth), bool)
-    is_second = (truth.second_line >= 0) & (found.later_line == truth.second_line)
-    x = np.where(is_second, truth.second_x, truth.x)
-    is_right = is_second | (truth.site.is_a(Kind.LINE) & (found.later_line == truth.line))
-    far_off = np.maximum(found.later_x_low - x, x - found.later_x_high) > _MISLEADING
-    return found.later_located & (far_off | ~is_right)
-
-
-def _timing_counts(truth: Truth, found: Detections) -> dict[str, Any]:
-    is_fault = truth.fault_type != NO_FAULT
-    start_error_s = np.where(is_fault, abs(found.start_s - truth.start_s), np.nan)
-    clearing_error_s = abs(found.cleared_s - truth.cleared_s)
-    return {
-        "refused": found.refused,
-        "starts": np.isfinite(start_error_s),
-        "start_error_ms": 1e3 * np.nan_to_num(start_error_s),
-        "clearings": np.isfinite(clearing_error_s),
-        "clearing_error_ms": 1e3 * np.nan_to_num(clearing_error_s),
-    }
-
-
-def _with_the_fault_named(truth: Truth, said: Estimates) -> Truth:
-    """Where the locator names the line of a second fault, that fault takes the first's place."""
-    named = (truth.second_line >= 0) & (said.line == truth.second_line)
-    return replace(
-        truth,
-        line=np.where(named, truth.second_line, truth.line),
-        x=np.where(named, truth.second_x, truth.x),
-    )
 
 
 def _groups(truth: Truth) -> dict[str, Ints]:

@@ -76,6 +76,7 @@ class CoupledGrid:
     ) -> None:
         self.network = network
         self.sensors = sensors
+        self._islands: dict[int, list[int]] = {}
         self.scale = sensors.base * gains
         corridors = find_corridors(network)
         self.ports = Ports(network, corridors)
@@ -139,7 +140,9 @@ class CoupledGrid:
         ]
         breaks = [opening(self.ports, line, (-2 * BESIDE, 1 + 2 * BESIDE)[end]) for end in ends]
         # Inverters and motors do not keep an island alive.
-        dead = self._cut_off(line) if len(ends) == 2 else []
+        if len(ends) == 2 and line not in self._islands:
+            self._islands[line] = self._cut_off(line)
+        dead = self._islands[line] if len(ends) == 2 else []
         grounds = [Connection(self.ports.at_bus(bus), ALL_PHASES, _BOLTED_PU) for bus in dead]
         return burdens + breaks + grounds
 

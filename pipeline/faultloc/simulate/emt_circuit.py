@@ -172,7 +172,7 @@ def _add_branches(circuit: EmtCircuit, point: OperatingPoint) -> None:
             (near, GROUND, (1 - t) / t**2),
             (far, GROUND, 1 - 1 / t),
         ):
-            if abs(share) > 1e-9:
+            if abs(share) > 1e-9 and i != j:  # a ground source joins its bus to itself
                 circuit.series(i, j, z1 / share, z0 / share)
                 if z1.imag < 0:  # a series capacitor
                     last = circuit.elements.pop()
@@ -182,7 +182,9 @@ def _add_branches(circuit: EmtCircuit, point: OperatingPoint) -> None:
             (far, 1, branches.y0_to_pu[k]),
         ):
             circuit.shunt(node, branches.y_pu[k] / 2 / scale)
-            if y0:
+            if y0.imag > 0:  # a grounded capacitor, whose positive sequence is among the shunts
+                circuit.shunt(node, y0 / scale / _OPEN / 100, y0 / scale)
+            elif y0:
                 circuit.series(node, GROUND, scale / y0 * _OPEN * 100, scale / y0)
 
 

@@ -6,7 +6,6 @@ from itertools import accumulate
 from typing import Self
 
 import numpy as np
-from scipy.signal import bilinear, lfilter
 
 from faultloc.core.arrays import Floats, Ints, Rows
 from faultloc.simulate.waveforms import Source
@@ -51,16 +50,21 @@ class Instruments(Rows):
         return samples * self.gain[sensors, :, None]
 
     def with_noise(self, samples: Floats, sensors: Ints, rng: np.random.Generator) -> Floats:
-        return samples + self.noise[sensors, None, None] * rng.standard_normal(samples.shape)
+        unit = rng.standard_normal(samples.shape, np.float32)
+        return samples + self.noise[sensors, None, None] * unit
 
 
 def through_cvt(wave: Floats, share: float, a_cycle: float) -> Floats:
     """Exact at the power frequency, of which a cycle has `a_cycle` samples."""
+    from scipy.signal import lfilter  # it takes a second to import, and every scenario comes here
+
     return wave - share * lfilter(*_notch(a_cycle), wave)
 
 
 @lru_cache(maxsize=16)
 def _notch(a_cycle: float) -> tuple[Floats, Floats]:
+    from scipy.signal import bilinear
+
     omega = 2 * np.pi / a_cycle
     warped = omega / 2 / np.tan(omega / 2)
     return bilinear([1, 0, omega**2], [1, _CVT_DAMPING * omega, omega**2], fs=warped)

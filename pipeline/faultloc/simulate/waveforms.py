@@ -69,8 +69,10 @@ class Wave:
         shares = np.where(orders == 1, 1, harmonics * np.exp(1j * orders))
         turned = np.exp(1j * orders * np.angle(phasors)[..., None])
         peaks = np.sqrt(2) * abs(phasors)[..., None] * shares * turned
-        angles = 2 * np.pi * self.frequency_hz * np.outer(orders, time_s)
-        return peaks.real @ np.cos(angles) - peaks.imag @ np.sin(angles)
+        carriers = np.exp(2j * np.pi * self.frequency_hz * time_s) ** orders[:, None]
+        # The real part of peaks @ carriers, as one real product of two matrices.
+        parts = np.concatenate([peaks.real, -peaks.imag], axis=-1).reshape(phasors.size, -1)
+        return (parts @ np.vstack([carriers.real, carriers.imag])).reshape(*phasors.shape, -1)
 
     @cached_property
     def _beginnings(self) -> tuple[Floats, Floats]:

@@ -5,7 +5,7 @@ import time
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from functools import lru_cache
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
@@ -24,8 +24,9 @@ from faultloc.locate.methods import (
     make_locator,
 )
 from faultloc.locate.settings import Settings
-from faultloc.records.recorded import Recorded
-from faultloc.study.recorded_runs import detect, estimate_events, first_fault, refusal
+
+if TYPE_CHECKING:
+    from faultloc.records.recorded import Recorded
 
 log = logging.getLogger(__name__)
 
@@ -105,6 +106,9 @@ def _from_phasors(job: Job, label: str, group: EventGroup, readings: Readings) -
 
 def _from_recordings(job: Job, group: EventGroup, recordings: Recordings) -> Iterator[_Found]:
     """Each recording goes through detection once. Its time is added to every method's."""
+    # Imported here, so that a study of phasors does not wait for the code that reads samples.
+    from faultloc.study.recorded_runs import detect, first_fault, refusal
+
     network = _network(job, group.outage)
     for event in range(len(recordings)):
         started = time.perf_counter()
@@ -123,9 +127,11 @@ def _from_recordings(job: Job, group: EventGroup, recordings: Recordings) -> Ite
 
 
 def _answers(
-    job: Job, label: str, group: EventGroup, recorded: Recorded, columns: Ints
+    job: Job, label: str, group: EventGroup, recorded: "Recorded", columns: Ints
 ) -> tuple[Estimates, Ints, float]:
     """For each event found in a recording; the sensors that they are of; and the seconds taken."""
+    from faultloc.study.recorded_runs import estimate_events
+
     method = job.methods[label]
     if isinstance(method, str):
         started = time.perf_counter()
