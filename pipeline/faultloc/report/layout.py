@@ -1,4 +1,6 @@
-"""Where to draw buses: at the network's coordinates if it has them, pushed apart to be legible."""
+"""Where to draw buses and lines: on a map or the file's own drawing, pushed apart to be legible."""
+
+from dataclasses import dataclass
 
 import networkx
 import numpy as np
@@ -9,34 +11,80 @@ from faultloc.grid.network import Network
 
 _MOST_FOR_SPRINGS = 400
 _MOST_TO_TIDY = 400
+_LEAST_SHARE_PLACED = 0.7  # of the buses, for their coordinates to be used
+
+
+@dataclass(frozen=True)
+class Layout:
+    """`xy` has a row for each bus shown. On a map, `per_degree` scales latitude and longitude."""
+
+    xy: Floats
+    per_degree: Floats | None
+
+    def course(self, route: list[list[float]] | None, start: Floats, end: Floats) -> Floats:
+        """The points of a line between its drawn ends: its route, bent to meet them, if any."""
+        if route is None or self.per_degree is None:
+            return np.array([start, end])
+        points = (np.unwrap(route, period=360, axis=0) * self.per_degree)[:, ::-1]
+        share = reached(points)[:, None] / reached(points)[-1].clip(1e-9)
+        return points + (1 - share) * (start - points[0]) + share * (end - points[-1])
+
+
+def reached(points: Floats) -> Floats:
+    """The length of a course up to each of its points."""
+    return np.append(0, np.cumsum(np.linalg.norm(np.diff(points, axis=0), axis=1)))
 
 
 def bus_graph(network: Network) -> networkx.Graph:
     graph = networkx.Graph()
     graph.add_nodes_from(range(len(network.buses)))
-    for links in (network.lines, network.branches):
+    for links in (network.lines, network.branches[~network.branches.is_ground_source]):
         graph.add_edges_from(zip(links.from_bus.tolist(), links.to_bus.tolist(), strict=True))
     return graph
 
 
-def place_buses(network: Network, shown: Ints, size: tuple[float, float], gap: float) -> Floats:
+def place_buses(network: Network, shown: Ints, size: tuple[float, float], gap: float) -> Layout:
     """Positions of the buses `shown` within `size`, at least about `gap` apart where they fit."""
     graph = networkx.relabel_nodes(
         bus_graph(network).subgraph(shown.tolist()), {int(bus): i for i, bus in enumerate(shown)}
     )
-    xy = np.column_stack([network.buses.map_x[shown], -network.buses.map_y[shown]])
-    known = np.isfinite(xy.sum(axis=1))
-    if known.mean() < 0.7 or len(np.unique(xy[known], axis=0)) < known.sum() / 2:
-        xy = _laid_out(graph)
+    nowhere = [np.nan, np.nan]
+    places = np.array([network.bus_places.get(v, nowhere) for v in network.buses.name[shown]])
+    drawn = np.column_stack([network.buses.map_x[shown], -network.buses.map_y[shown]])
+    per_degree = None
+    if _can_be_used(places):
+        # North is up, and a km is as long eastward as northward.
+        per_degree = np.array([-1, np.cos(np.radians(np.nanmean(places[:, 0])))])
+        xy = _filled_in((places * per_degree)[:, ::-1], graph)
+    elif _can_be_used(drawn) and len(np.unique(drawn, axis=0)) >= len(drawn) / 2:
+        xy = _filled_in(drawn, graph)
     else:
-        for i in np.flatnonzero(~known):  # such as a transformer's star point
-            near = [j for j in graph[i] if known[j]]
-            xy[i] = xy[near or known].mean(axis=0)
-    xy = _fitted(xy + np.random.default_rng(0).normal(0, 1e-4 * np.ptp(xy) + 1e-12, xy.shape), size)
+        xy = _laid_out(graph)
+    xy = xy + np.random.default_rng(0).normal(0, 1e-4 * np.ptp(xy, axis=0).max() + 1e-12, xy.shape)
+    span = np.maximum(np.ptp(xy, axis=0), 1e-12)
+    scale = size / span
+    if per_degree is not None:
+        scale[:] = scale.min()
+        per_degree *= scale
+    xy = (xy - xy.min(axis=0)) * scale + (size - span * scale) / 2
     if len(xy) <= _MOST_TO_TIDY:
         edges = np.array(graph.edges, int).reshape(-1, 2)
         for _ in range(150):
             xy = np.clip(xy + _apart(xy, gap) + _off_lines(xy, edges, gap / 2), 0, size)
+    return Layout(xy, per_degree)
+
+
+def _can_be_used(xy: Floats) -> bool:
+    known = xy[np.isfinite(xy.sum(axis=1))]
+    return len(known) >= _LEAST_SHARE_PLACED * len(xy) and len(np.unique(known, axis=0)) > 1
+
+
+def _filled_in(xy: Floats, graph: networkx.Graph) -> Floats:
+    """A bus with no coordinates, such as a transformer's star point, lies among its neighbours."""
+    known = np.isfinite(xy.sum(axis=1))
+    for i in np.flatnonzero(~known):
+        near = [j for j in graph[i] if known[j]]
+        xy[i] = xy[near or known].mean(axis=0)
     return xy
 
 
@@ -50,10 +98,6 @@ def _laid_out(graph: networkx.Graph) -> Floats:
     )
     positions = layout(joined)
     return np.array([positions[i] for i in range(len(graph))])
-
-
-def _fitted(xy: Floats, size: tuple[float, float]) -> Floats:
-    return (xy - xy.min(axis=0)) / np.maximum(np.ptp(xy, axis=0), 1e-12) * size
 
 
 def _apart(xy: Floats, gap: float) -> Floats:

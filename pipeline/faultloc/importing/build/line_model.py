@@ -24,13 +24,14 @@ def settle_line_model(draft: Draft, stated: str | None) -> None:
     if stated:
         model, reason = stated, "as `line_model` says"
     elif draft.has_values_per_km:
-        model, reason = DISTRIBUTED, "as the case gives them per km; `line_model` overrules this"
+        model, reason = DISTRIBUTED, "as the case gives them per km"
     elif fitting := _model_of_stored_solution(draft):
-        model, reason = fitting, "which fits the stored solution; `line_model` overrules this"
+        model, reason = fitting, "which fits the stored solution"
     else:
         model = draft.usual_line_model
-        reason = "as is usual in this format, since no stored solution tells; give `line_model`"
-    draft.assumptions.append(f"The lines' R, X and B are {_MEANINGS[model]}, {reason}.")
+        reason = "as is usual in this format, since no stored solution tells"
+    fix = "" if stated else " If not, give `line_model`."
+    draft.assumptions.append(f"The lines' R, X and B are {_MEANINGS[model]}, {reason}.{fix}")
     if model == EQUIVALENT_PI:
         z_pu, y_pu = _totals([(line.z_pu, line.y_pu) for line in draft.lines])
         z0_pu, y0_pu = _totals([(line.z0_pu or 0j, line.y0_pu or 0j) for line in draft.lines])

@@ -69,11 +69,14 @@ def build(
 
 
 def _warn_of_dead_lines(draft: Draft) -> None:
+    """An island with no load and no source is switched off on purpose."""
     islands = islands_of(draft)
-    live = {islands[machine.bus] for machine in draft.machines if machine.slack}
+    units: list[Any] = [*draft.machines, *draft.infeeds, *(v for v in draft.loads if v.s_mva)]
+    lost = {islands[unit.bus] for unit in units}
+    lost -= {islands[machine.bus] for machine in draft.machines if machine.slack}
     draft.warn(
         "Lines in service that no slack reaches",
-        [v.name for v in draft.lines if v.in_service and islands[v.from_bus] not in live],
+        [v.name for v in draft.lines if v.in_service and islands[v.from_bus] in lost],
         "they are dead, and no fault is sought on them; check the switches, or give their island "
         "a slack",
     )

@@ -68,14 +68,10 @@ def where_unbalanced(draft: Draft) -> str:
         powers = [f"{v.real:+.0f} MW, {v.imag:+.0f} Mvar" for v in left_mva[worst]]
         names = [draft.buses[bus].name for bus in worst]
         places = ", ".join(f"{name} ({power})" for name, power in zip(names, powers, strict=True))
-        links = [line.name for line in draft.lines if {line.from_bus, line.to_bus} == {*worst[:2]}]
-        links += [
-            draft.branch_name(v) for v in draft.branches if {v.from_bus, v.to_bus} == {*worst[:2]}
-        ]
+        suspects = _links_between(draft, worst[:2], left_mva) or "what is connected there"
         findings.append(
             f"At the stored voltages, power is left over at {places}. Check "
-            f"{listing(links) or 'what is connected there'}: it may be misread, or have changed "
-            "since the case was solved."
+            f"{suspects}: it may be misread, or have changed since the case was solved."
         )
     held_elsewhere = {
         draft.buses[unit.bus].name: None
@@ -85,6 +81,15 @@ def where_unbalanced(draft: Draft) -> str:
     if held_elsewhere:
         findings.append(f"The set points at {listing(held_elsewhere)} are not the stored voltages.")
     return " ".join(findings) or "No bus stands out; compare the slack's power with the case's."
+
+
+def _links_between(draft: Draft, buses: list[int], left_mva: Complexes) -> str:
+    """Those that join two buses, if what one has left over is what the other lacks."""
+    if len(buses) < 2 or (left_mva[buses[0]] * left_mva[buses[1]].conjugate()).real >= 0:
+        return ""
+    names = [line.name for line in draft.lines if {line.from_bus, line.to_bus} == {*buses}]
+    names += [draft.branch_name(v) for v in draft.branches if {v.from_bus, v.to_bus} == {*buses}]
+    return listing(names)
 
 
 def distance_to_stored(solved: Network, stored_pu: Complexes) -> Distance | None:

@@ -69,7 +69,10 @@ class Nodes:
 
     def bus(self, terminal: Item) -> int | None:
         """Where the terminal is, whether it is connected or not."""
-        return self._bus.get(_node(terminal).key)
+        return self.bus_of_node(_node(terminal))
+
+    def bus_of_node(self, node: Item) -> int | None:
+        return self._bus.get(node.key)
 
     def connected_bus(self, terminal: Item) -> int | None:
         return self.bus(terminal) if terminal.flag("connected", True) else None

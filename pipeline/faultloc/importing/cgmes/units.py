@@ -7,6 +7,7 @@ from dataclasses import dataclass
 
 from faultloc.grid.network import BASE_MVA
 from faultloc.importing.build.repair import choose_slacks, islands_of, make_slack
+from faultloc.importing.build.stored_flow import mismatch_mva
 from faultloc.importing.cgmes.nodes import Nodes, is_in_service, terminals_of
 from faultloc.importing.cgmes.objects import Item, Model
 from faultloc.importing.draft import (
@@ -23,6 +24,7 @@ from faultloc.importing.equivalents import add_motor, note_motors
 _LOADS = ("EnergyConsumer", "ConformLoad", "NonConformLoad", "StationSupply")
 _CONVERTERS = ("PowerElectronicsConnection", "VsConverter", "CsConverter", "EnergySource")
 _DYNAMICS = ("SynchronousMachineTimeConstantReactance",)
+_NEGLIGIBLE_MVA = 1.0
 _LARGEST_TRANSIENT_X_PU = 1.0  # above it, the synchronous reactance has been filed there
 
 
@@ -43,6 +45,7 @@ def read_units(model: Model, draft: Draft, nodes: Nodes) -> None:
     reader.grids()
     reader.equivalents()
     reader.converters()
+    reader.leftovers()
     reader.slacks()
     reader.motors()
 
@@ -188,8 +191,49 @@ class _Reader:
         self.draft.infeeds += plants
         self.draft.note("Converters and energy sources", self.draft.places(plants), "inverters")
 
+    def leftovers(self) -> None:
+        """The power that the stored solution needs at a node, beyond that of its equipment.
+
+        CIM counts it into the node, and PowSyBl out of it, so the node's balance decides.
+        """
+        draft = self.draft
+        injections = self.model.all("SvInjection")
+        if not injections:
+            return
+        left_mva = mismatch_mva(draft)
+        unexplained = []
+        for injection in injections:
+            bus = self.nodes.bus_of_node(injection.target("TopologicalNode"))
+            s_mva = injection.pair("pInjection", "qInjection")
+            if bus is None or bus in self.nodes.boundaries:
+                continue
+            if abs(left_mva[bus] - s_mva) < abs(left_mva[bus] + s_mva):
+                s_mva = -s_mva
+            if machine := next((unit for unit in draft.machines if unit.bus == bus), None):
+                machine.p_mw += s_mva.real
+                machine.q_mvar += s_mva.imag
+            else:
+                draft.loads.append(DraftLoad(bus, -s_mva))
+                if abs(s_mva) > _NEGLIGIBLE_MVA:
+                    unexplained.append(f"{draft.buses[bus].name} ({abs(s_mva):,.0f} MVA)")
+        draft.warn(
+            "Buses where the stored solution has power that no equipment gives",
+            unexplained,
+            "taken as a load; if it is a source, add that to the model",
+        )
+
     def slacks(self) -> None:
+        """By the units' own priorities, then at the stored solution's reference, then by size."""
         islands = islands_of(self.draft)
+        references = {
+            self.nodes.bus_of_node(island.target("AngleRefTopologicalNode"))
+            for island in self.model.all("TopologicalIsland")
+        }
+        self.priorities += [
+            (math.inf, machine)
+            for machine in self.draft.machines
+            if machine.bus in references and math.isfinite(machine.vm_pu) and not machine.inverter
+        ]
         served = set()
         for _, machine in sorted(self.priorities, key=lambda pair: pair[0]):
             if islands[machine.bus] not in served:
