@@ -21,9 +21,10 @@ _REPEATS = 5
 
 def main(folder: Path) -> None:
     case = _tables()
-    paths = [folder / "grid.m", folder / "grid.raw"]
+    paths = [folder / "grid.m", folder / "grid.yaml"]
     paths[0].write_text(matpower_text(case))
-    paths[1].write_text(raw_text(case, 35))
+    (folder / "grid.raw").write_text(raw_text(case, 35))
+    paths[1].write_text("{case: grid.raw, line_model: distributed}")  # as MATPOWER's are read
     matpower_s, raw_s = np.min([[_opening_s(v) for v in paths] for _ in range(_REPEATS)], axis=0)
     first, second = (faultloc.load_network(path).buses.voltage_pu for path in paths)
     report(f"{_CASE}: CPU seconds to read and solve it as MATPOWER", matpower_s)

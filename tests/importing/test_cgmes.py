@@ -8,6 +8,7 @@ from hypothesis import strategies as st
 import faultloc
 from conftest import write_yaml
 from faultloc import InputError
+from faultloc.grid.geography import place_on_line
 from faultloc.grid.names import names_of
 from faultloc.importing.cgmes import documents
 from faultloc.importing.formats import find_case
@@ -260,3 +261,59 @@ def test_no_output_replaces_a_zip_of_the_model(cim, saved, cli):
     status, _, errors = cli("simulate", study, "-o", model)
     assert (status, model.read_bytes()) == (2, before)
     assert "input" in errors
+
+
+def test_a_changer_with_no_table_takes_no_other_ones(cim, saved):
+    before = find_case([saved(cim.documents())]).read().branches[0]
+    cim.add("RatioTapChangerTable", "Table")
+    point = {"RatioTapChangerTable": "#Table", "step": 12, "ratio": 1.1, "x": 16}
+    cim.add("RatioTapChangerTablePoint", "Point", **point)
+    assert find_case([saved(cim.documents())]).read().branches[0] == before
+    cim.change("Taps", RatioTapChangerTable="#Table")
+    after = find_case([saved(cim.documents())]).read().branches[0]
+    assert (after.tap / before.tap, after.z_pu / before.z_pu) == pytest.approx((1.1 / 1.03, 1.16))
+    cim.change("Point", step=11)
+    assert "missing from their table" in find_case([saved(cim.documents())]).read().warnings[0]
+
+
+@pytest.mark.parametrize("end", [1, 2])
+@pytest.mark.parametrize(("step", "factor"), [(0, 1), (3, 1.5)])
+def test_a_phase_shifters_own_reactance_overrules_xmin(cim, saved, end, step, factor):
+    before = find_case([saved(cim.documents())]).read().branches[0]
+    steps = {"lowStep": -3, "highStep": 3, "step": step, "stepPhaseShiftIncrement": 1}
+    cim.add("PhaseTapChangerLinear", "P", TransformerEnd=f"#T1-end{end}", xMin=2, xMax=3, **steps)
+    after = find_case([saved(cim.documents())]).read().branches[0]
+    assert after.z_pu == pytest.approx(factor * before.z_pu)
+
+
+def test_equipment_that_is_not_read_is_named(cim, load):
+    cim.add("PetersenCoil", "Coil", "Town")
+    cim.add("PetersenCoil", "Spare", "Town", inService=("SSH", "false"))
+    cim.add("ConformLoad", "Lost", p=("SSH", 5))
+    cim.add("Terminal", "Lost-1", ConductingEquipment="#Lost")
+    unread, adrift = load(cim).warnings
+    assert unread.endswith("At PetersenCoil Coil.")
+    assert adrift.endswith("At ConformLoad Lost.")
+
+
+def test_a_grounded_shunt_is_a_ground_source(cim, saved):
+    data = {"bPerSection": -1e-3, "b0PerSection": -8e-4, "grounded": "true"}
+    cim.add("LinearShuntCompensator", "Reactor", "East", sections=("SSH", 1), **data)
+    [ground] = find_case([saved(cim.documents())]).read().grounds
+    assert ground.y0_pu == pytest.approx(-8e-4j * 484)
+
+
+@pytest.mark.parametrize(
+    ("system", "scale", "place"), [("EPSG::4326", 1, (50.25, 8.0)), ("EPSG::25832", 10, None)]
+)
+def test_only_a_route_on_earth_gives_a_place(cim, load, system, scale, place):
+    cim.add("CoordinateSystem", "crs", crsUrn=f"urn:ogc:def:crs:{system}")
+    drawn = {"Mill station": [(8, 50)], "C": [(8, 51), (8, 50.1), (8, 50)]}  # C runs to the Mill
+    for key, points in drawn.items():
+        cim.add("Location", f"at {key}", PowerSystemResources=f"#{key}", CoordinateSystem="#crs")
+        for i, (x, y) in enumerate(points):
+            point = {"sequenceNumber": i, "xPosition": x / scale, "yPosition": y / scale}
+            cim.add("PositionPoint", f"{key} {i}", Location=f"#at {key}", **point)
+    network = load(cim)
+    found = place_on_line(network, names_of(network).line("Mill-East"), 0.25)
+    assert found == (pytest.approx(place) if place else None)

@@ -8,7 +8,9 @@ import pytest
 import faultloc
 from conftest import write_yaml
 from faultloc import InputError
-from faultloc.grid.network import network_to_json
+from faultloc.grid.geography import place_on_line, route_km
+from faultloc.grid.network import network_from_json, network_to_json, warning_line
+from faultloc.report.diagram import Mark, draw
 from test_matpower import CASE_TEXT
 
 pytestmark = pytest.mark.filterwarnings("ignore")
@@ -112,3 +114,79 @@ def test_check_warns_first_and_its_draft_mends_the_warning(load, tmp_path, cli):
     assert json.loads(cli("network", "check", draft, "--json")[1])["warnings"] == []
     assert cli("network", "check", "case9", "--draft", draft)[0] == 2
     assert draft.read_text() == filled
+
+
+def test_a_route_runs_from_the_bus_named_first(load):
+    network = load(lines={"20-10": {"route": [[0, 179], [0, -179], [2, -179]]}})
+    assert place_on_line(network, 0, 0.25) == pytest.approx((1, -179))
+    assert place_on_line(network, 0, 0.875) == pytest.approx((0, 179.5))
+    assert place_on_line(network, 1, 0.5) is None
+    assert route_km(network.line_routes["10-20"]) == pytest.approx(4 * 111.19, rel=1e-4)
+    assert network_from_json(network_to_json(network)).bus_places == {
+        "10": [2, -179],
+        "20": [0, 179],
+    }
+
+
+def test_a_drawing_is_no_place_on_earth():
+    assert np.isfinite(faultloc.load_network("ieee39").buses.map_x).all()
+    assert not faultloc.load_network("ieee39").bus_places
+
+
+def test_a_map_has_north_up_and_follows_the_route(load):
+    routes = {"10-20": [[50, 8], [50.5, 9], [51, 8]], "20-35": [[51, 8], [51, 6]], "35-4": None}
+    network = load(lines={name: {"route": v} for name, v in routes.items() if v})
+    diagram = draw(
+        network,
+        faultloc.load_placement(["10-20"], network),
+        {},
+        mark=Mark(0, 0.5, 0.4, 0.6, "here", ("a", "b")),
+    )
+    south, north = (bus["at"] for bus in diagram.buses[:2])
+    assert north[1] < diagram.fault["at"][1] < south[1]
+    assert diagram.fault["at"][0] > max(north[0], south[0]) + 50
+    left, top, side, _ = diagram.fault["close_up"]
+    assert (abs(diagram.fault["at"] - (left, top) - side / 2) < side / 2 - 20).all()
+
+
+def test_the_warnings_fit_one_line(load):
+    line = warning_line(load(lines={"10-20": {"length_km": 0.01}}))
+    assert "buses whose machines have no x''d (2); lines that come out 0 km long (1). " in line
+    assert warning_line(faultloc.load_network("ieee39")) is None
+
+
+def ring(folder, buses, gens, branches):
+    tables = {"bus": buses, "gen": gens, "branch": branches}
+    text = "".join(
+        f"mpc.{name} = [{'; '.join(' '.join(map(str, row)) for row in rows)}];\n"
+        for name, rows in tables.items()
+    )
+    (folder / "ring.m").write_text(f"mpc.version = '2';\nmpc.baseMVA = 100;\n{text}")
+    return faultloc.load_network(folder / "ring.m")
+
+
+def test_a_weak_slack_gets_help_from_the_other_machines(tmp_path):
+    """The slack's one line carries 200 MW at most, and the dispatch lacks 500."""
+    buses = [
+        [n, kind, mw, 0, 0, 0, 1, 1, 0, 220] for n, kind, mw in ((1, 3, 0), (2, 2, 0), (3, 1, 600))
+    ]
+    gens = [[1, 0, 0, 99, -99, 1, 50, 1, 50], [2, 100, 0, 999, -999, 1, 950, 1, 900]]
+    branches = [[1, 3, 0.01, 0.5, 0, 0, 0, 0, 0, 0, 1], [2, 3, 0.001, 0.02, 0, 0, 0, 0, 0, 0, 1]]
+    network = ring(tmp_path, buses, gens, branches)
+    assert "all the machines share" in network.warnings[0]
+    assert network.loads.s_mva.sum() == 600
+    added_mw = network.machines.p_mw - [0, 100]
+    assert added_mw[1] / added_mw[0] == pytest.approx(950 / 50)
+    assert 500 < added_mw.sum() < 510
+
+
+def test_a_far_solution_points_to_the_element_that_changed(tmp_path):
+    gens = [[1, 0, 0, 999, -999, 1, 900, 1, 900]]
+    links = [[n, n + 1, 0.005, 0.05, 0, 0, 0, 0, 0, 0, 1] for n in (1, 2, 3, 4)]
+    buses = [[n, 3 if n == 1 else 1, 30, 0, 0, 0, 1, 1, 0, 220] for n in range(1, 6)]
+    for bus, voltage in zip(
+        buses, ring(tmp_path, buses, gens, links).buses.voltage_pu, strict=True
+    ):
+        bus[7:9] = abs(voltage), np.angle(voltage, deg=True)
+    links[2][8:10] = 1, 20
+    assert "Check 3-4: it may be misread" in ring(tmp_path, buses, gens, links).warnings[-1]

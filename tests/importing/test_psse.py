@@ -10,34 +10,27 @@ from hypothesis import strategies as st
 
 import faultloc
 from case_files import Tables, matpower_text, raw_text
-from conftest import ROOT, write_yaml
+from conftest import write_yaml
 from faultloc import InputError
 from faultloc.grid.names import names_of
-from faultloc.importing.formats import find_case
-from valley_cases import assert_alike, behaviour, in_pandapower, notes
+from valley_cases import (
+    VALLEY,
+    append,
+    assert_alike,
+    behaviour,
+    drafted,
+    edit,
+    in_pandapower,
+    in_psse,
+    notes,
+)
 
 pytestmark = pytest.mark.filterwarnings("ignore")
-VALLEY = ROOT / "tests" / "importing" / "valley"
 
 
 @pytest.fixture
 def raw(tmp_path):
-    return shutil.copytree(VALLEY, tmp_path / "valley") / "valley.raw"
-
-
-def edit(path, old, new):
-    assert old in path.read_text()
-    path.write_text(path.read_text().replace(old, new))
-
-
-def append(raw, section, *records):
-    edit(raw, f"0 / END OF {section} DATA", "\n".join([*records, f"0 / END OF {section} DATA"]))
-
-
-def drafted(raw, *without):
-    for suffix in without:
-        raw.with_suffix(suffix).unlink()
-    return find_case([raw]).read()
+    return in_psse(tmp_path)
 
 
 def as_totals(raw):
@@ -335,3 +328,66 @@ def test_no_output_replaces_a_file_of_the_network(raw, cli, name):
     status, _, errors = cli("simulate", study, "-o", raw.with_name(name))
     assert (status, raw.with_name(name).read_bytes()) == (2, before)
     assert "input" in errors
+
+
+@pytest.mark.parametrize(
+    ("code", "legs_pu"), [(0, [0.13, -0.02, 0.08]), (1, [0.112, -0.008, 0.068])]
+)
+def test_a_correction_table_serves_three_windings(raw, code, legs_pu):
+    """The pairs have 0.08, 0.06 and 0.18 pu, and the table's factor is 1.3."""
+    edit(raw, "'SUPPLY',1,1,1.0", f"'SUPPLY',1,1,1.0,,,,,,,'',{code}")
+    edit(
+        raw,
+        "0.0,0.06,50.0,0.0,0.09,50.0,1.0,0.0\n1.0,0.0,0.0,0,0,0,0,0,1.1,0.9,1.1,0.9,33,0",
+        "0.0,0.03,50.0,0.0,0.09,50.0,1.0,0.0\n1.1,0.0,0.0,0,0,0,0,0,1.1,0.9,1.1,0.9,33,4",
+    )
+    assert "correction table is missing" in drafted(raw).warnings[0]
+    append(raw, "IMPEDANCE CORRECTION", "4, 0.9,0.7, 1.1,1.3")
+    assert [leg.z_pu.imag for leg in drafted(raw).branches[1:]] == pytest.approx(legs_pu)
+
+
+def test_vector_groups_turn_the_phase_where_the_angles_do_not(raw):
+    expected = behaviour(faultloc.load_network(raw), "123456")
+    edit(raw, "'STEP-UP',1,1,1.0", "'STEP-UP',1,1,1.0,,,,,,,'YNd5'")
+    edit(raw, "'SUPPLY',1,1,1.0", "'SUPPLY',1,1,1.0,,,,,,,'YN0yn0d5'")
+    assert behaviour(faultloc.load_network(raw), "123456") == pytest.approx(expected)
+    edit(raw, "225.0,150.0", "225.0,0")
+    edit(raw, "-150.0", "0")
+    assert behaviour(faultloc.load_network(raw), "123456") == pytest.approx(expected)
+    edit(raw, "225.0,0", "225.0,30")
+    assert "contradicts their vector group (1)" in notes(faultloc.load_network(raw))
+
+
+def test_a_wye_delta_between_lines_needs_its_shift(raw):
+    append(raw, "BUS", "7,'WORKS',20,1")
+    append(raw, "BRANCH", "5,7,'1',0.01,0.1")
+    expected = faultloc.load_network(raw).buses.voltage_pu
+    edit(raw, "225.0,150.0", "225.0,0")
+    assert "no phase shift (1)" in notes(faultloc.load_network(raw))
+    keys = {"case": "valley.raw", "transformers": {"5-2": {"shift_deg": -150}}}
+    network = faultloc.load_network(write_yaml(raw.with_name("grid.yaml"), **keys))
+    assert network.buses.voltage_pu == pytest.approx(expected)
+    assert "no phase shift" not in notes(network)
+
+
+def test_a_change_file_opens_only_if_it_is_whole(raw):
+    edit(raw, "0, 50.00", "1, 50.00")
+    assert "change code 1" in drafted(raw).assumptions[0]
+    edit(raw, " 3, 1,'1 '", " 3, 9,'1 '")
+    with pytest.raises(InputError, match="no bus 9; export the whole case"):
+        drafted(raw)
+
+
+def test_a_line_of_charging_alone_joins_its_buses_and_keeps_it(raw):
+    append(raw, "BUS", "7,'SPARE',220,1")
+    append(raw, "BRANCH", "3,7,'1',0,0,0.1")
+    network = faultloc.load_network(raw)
+    assert network.bus_aliases == {"7": 2}
+    assert network.shunts.s_mva[network.shunts.bus == 2] == pytest.approx([-5j])
+
+
+def test_a_generator_with_an_impedance_is_kept_wherever_it_is(raw):
+    append(raw, "GENERATOR", "3,'1',0,0,0,0,1,0,100,0,0.3,0,0,1,1,100,0,0")
+    network = faultloc.load_network(raw)
+    assert network.machines.z_pu[network.machines.bus == 2].imag == pytest.approx([0.3])
+    assert "Generators at a load bus (1)" in notes(network)

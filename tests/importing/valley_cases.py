@@ -1,6 +1,7 @@
-"""One made-up network in pandapower and in CGMES. The folder valley/ has it in PSS/E."""
+"""One made-up network in pandapower, in CGMES, and from the folder valley/ in PSS/E."""
 
 import io
+import shutil
 import zipfile
 
 import numpy as np
@@ -8,11 +9,13 @@ import pandapower as pp
 import pytest
 
 import faultloc
-from conftest import write_yaml
+from conftest import ROOT, write_yaml
 from faultloc.core.symmetrical import POSITIVE, ZERO
 from faultloc.grid.circuit import Circuit
 from faultloc.grid.names import names_of
+from faultloc.importing.formats import find_case
 
+VALLEY = ROOT / "tests" / "importing" / "valley"
 BUS_KV = {"North": 220, "Mill": 220, "East": 220, "Town": 110, "Plant": 20, "Tert": 10}
 OHM = 220**2 / 50  # the unit of the impedances below
 LINES = {  # ends, km, Z1, B1, Z0, B0
@@ -24,6 +27,25 @@ LINES = {  # ends, km, Z1, B1, Z0, B0
 MUTUAL_OHM = (0.005 + 0.04j) * OHM
 MACHINES = {"North": (500, 0.2, 50, 1.03), "Plant": (200, 0.18, 150, 1.02)}  # MVA, x''d, MW, pu
 LOADS = {"Mill": 80 + 20j, "Town": 120 + 30j}
+
+
+def in_psse(folder):
+    return shutil.copytree(VALLEY, folder / "valley") / "valley.raw"
+
+
+def edit(path, old, new):
+    assert old in path.read_text()
+    path.write_text(path.read_text().replace(old, new))
+
+
+def append(raw, section, *records):
+    edit(raw, f"0 / END OF {section} DATA", "\n".join([*records, f"0 / END OF {section} DATA"]))
+
+
+def drafted(raw, *without):
+    for suffix in without:
+        raw.with_suffix(suffix).unlink()
+    return find_case([raw]).read()
 
 
 def in_pandapower(folder):

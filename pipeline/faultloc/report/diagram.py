@@ -161,7 +161,7 @@ def _add_meters(
     buses: Mapping[int, dict[str, Any]],
     courses: Mapping[int, Floats],
 ) -> None:
-    """A voltage sensor frames its bus. A current sensor is an arrow on its line, clear of the bus."""
+    """A voltage sensor frames its bus, and a current sensor is an arrow on its line."""
     for name, bus, line, at_to_bus in zip(
         sensors.name, sensors.bus, sensors.line, sensors.at_to_bus, strict=True
     ):
@@ -218,8 +218,8 @@ def _courses(
         aside = np.array([-way[1], way[0]]) / (np.hypot(*way) + 1e-9) * spacing
         for k, line in enumerate(parallel):
             shift = aside * (k - (len(parallel) - 1) / 2)
-            ends = (xy[end[line]] + shift for end in (network.lines.from_bus, network.lines.to_bus))
-            courses[line] = layout.course(network.line_routes.get(network.lines.name[line]), *ends)
+            tips = (xy[end[line]] + shift for end in (network.lines.from_bus, network.lines.to_bus))
+            courses[line] = layout.course(network.line_routes.get(network.lines.name[line]), *tips)
     return courses
 
 

@@ -78,6 +78,8 @@ def _machines(case: Case, sections: Sections) -> None:
         if record.number(10, 1) == 2 and neutral_pu:  # in ohms
             neutral_pu /= case.base_ohm(record, unit.machine.bus) * unit.z_scale
         _set_zero(unit, record.pair(8) and record.pair(8) + 3 * neutral_pu)
+    lossy = [unit.machine for v, unit in units("GENERATORS") if v.number(6) != v.number(2)]
+    case.draft.note("Machines with an R2 of their own", case.draft.places(lossy), "R2 = R1")
     named = [(v.bus(0), v.name(1)) for v in sections["POSITIVE"] + sections["GENERATORS"]]
     case.draft.warn(
         "Generators in the .seq file that the case lacks",

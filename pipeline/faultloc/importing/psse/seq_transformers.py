@@ -24,7 +24,7 @@ _LEGS = {1: "511", 2: "113", 3: "313", 4: "333", 5: "121", 6: "111"}
 _LEGS |= {code + 10: legs for code, legs in _LEGS.items()} | {11: "111", 17: "113", 18: "113"}
 _LEG_DIGITS = set("1234567")
 _GROUNDED_AUTO, _UNGROUNDED_AUTO = 17, 18  # with a delta tertiary
-_OPEN_NEUTRAL_PU = 100.0  # passes under 0.1% of what a grounded neutral would
+_OPEN_NEUTRAL_PU = 1000j  # stands for no connection, which a star of three legs cannot hold
 # With more than their one series impedance, these codes' circuits are not confirmed.
 _UNCONFIRMED = (5, 6, 7, 8, 9, 15, 16, 17, 18, 19, 20, 22)
 
@@ -132,8 +132,10 @@ def _is_known(data: _Data) -> bool:
 def _is_confirmed(data: _Data) -> bool:
     """Whether each impedance in the record has only one place where it can go."""
     if len(data.z0_pu) == 2:
-        has_more = any(data.groundings) or data.z0_pu[1]
-        return not (data.neutral or (data.code in _UNCONFIRMED and has_more))
+        if data.code in (2, 3, 12, 13) and all(data.groundings):  # only one winding has a neutral
+            return False
+        is_plain = data.code not in _UNCONFIRMED or not any(data.groundings)
+        return is_plain and not (data.neutral or data.z0_pu[1])
     has_one_for_each = 11 <= data.code <= _GROUNDED_AUTO
     is_plain = has_one_for_each or not any(data.groundings)
     return is_plain and data.code != _UNGROUNDED_AUTO and not data.neutral
