@@ -5,6 +5,7 @@ rest. Whatever is no plain number stays text, and gets the same reading in both 
 """
 
 import io
+import re
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -17,7 +18,7 @@ from faultloc.files.numbers import LARGEST, MISSING, decimal_marks, to_number
 from faultloc.files.tables import Table, table_in, trim
 from faultloc.files.text import read_bytes, unicode_text
 
-_TOP_BYTES = 2**19
+_TOP_BYTES = 2**18
 _LARGE_BYTES = 2**20
 _CHUNK_CELLS = 2**20  # one odd cell makes pandas keep its column of a whole chunk as text
 _SAMPLED_ROWS = 20
@@ -54,7 +55,7 @@ class Column:
 
     def where(self, holds: Callable[[str], object]) -> Bools:
         """The rows of text for which this holds."""
-        return np.array([*(bool(holds(text)) for text in self.texts), False])[self.codes]
+        return np.array([*map(bool, map(holds, self.texts)), False])[self.codes]
 
     def numbers(self, mark: str) -> tuple[Floats, Ints]:
         """The values, with NaN where a cell is empty or no number; and the rows of the latter."""
@@ -193,7 +194,10 @@ def _as_texts(cells: Any) -> Column:
     import pandas as pd
 
     codes, distinct = pd.factorize(cells, use_na_sentinel=False)
-    texts = [trim(text) if isinstance(text, str) else "" for text in distinct.tolist()]
+    texts = [text if isinstance(text, str) else "" for text in distinct.tolist()]
+    joined = "\n".join([*texts, ""])
+    if not joined.isascii() or any(mark in joined for mark in ("'", '"', "\t", " \n")):
+        texts = [trim(text) for text in texts]
     return Column(texts, codes.astype(np.int32))
 
 
@@ -238,7 +242,7 @@ def _without_other_rows(table: Columns) -> Columns:
     """Leave out empty rows, comments and repeats of the header, as `read_table` does."""
     first = table.columns[0]
     heading = table.top.headings[0]
-    is_doubtful = first.where(lambda text: text == heading or text[:1] in ("", "#"))
+    is_doubtful = first.where(re.compile(rf"#|$|{re.escape(heading)}$").match)
     if first.parsed is not None:
         is_doubtful |= (first.codes < 0) & np.isnan(first.parsed)
     is_kept = np.ones(len(table), bool)

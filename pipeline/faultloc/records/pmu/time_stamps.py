@@ -25,7 +25,7 @@ _TIME_KEY = re.compile(
 _FRACTION_KEY = re.compile(r"frac(_?sec(onds?)?|tion)?(_.+)?|fos|frame(_?(no|number|index))?")
 _CLOCK = re.compile(r"(\d{1,2}):(\d\d):(\d\d)(?:([.,:])(\d+))?", re.ASCII)
 _RUN_TOGETHER = re.compile(r"((?:19|20)\d\d[01]\d[0-3]\d)[_ ]?([0-2]\d[0-5]\d[0-5]\d[.,]\d+)")
-_SECONDS = re.compile(r"\d\d([.,]\d+)?", re.ASCII)
+_LONGEST_STAMP = 50  # letters
 _DAY_S = 86400
 _LONGEST_SERIES_S = 366 * _DAY_S
 
@@ -192,21 +192,24 @@ def _clock_times(stamps: Column) -> tuple[Floats, Floats | None]:
 
 
 def _clocks(texts: list[str]) -> Floats:
-    """`_clock` of each text. What those of one minute share is read only once."""
-    found = []
-    head = tail = "\n"  # what stands before and after the seconds in this minute
-    minute_s = np.nan
-    for text in texts:
-        if text.startswith(head) and text.endswith(tail):
-            seconds = text[len(head) : len(text) - len(tail)]
-            if _SECONDS.fullmatch(seconds):
-                found.append((minute_s + float(seconds.replace(",", ".")), 0.0))
-                continue
-        found.append(_clock(text))
-        if (clock := _CLOCK.search(text)) and clock[4] != ":":
-            head, tail = text[: clock.start(3)], text[clock.end() :]
-            minute_s = found[-1][0] - found[-1][0] % 60 - 60 * (clock[3] >= "60")
-    return np.array(found)
+    """`_clock` of each text. One that differs from the last only in its seconds is not parsed."""
+    found = np.zeros((len(texts), 2))
+    follows = np.zeros(len(texts), bool)
+    seconds = np.zeros(len(texts))
+    model = texts[len(texts) // 2]
+    if (clock := _CLOCK.search(model)) and clock[4] != ":" and len(model) < _LONGEST_STAMP:
+        letters = np.array(texts, f"U{len(model) + 1}").view(np.int32).reshape(len(texts), -1)
+        places = [*range(*clock.span(3)), *range(*clock.span(5))]
+        digits = letters[:, places] - ord("0")
+        seconds = digits @ 10.0 ** (1 - np.arange(len(places)))
+        fits = ((digits >= 0) & (digits <= 9)).all(axis=1) & (seconds < 60) & (letters[:, -1] == 0)
+        is_same = np.delete(letters[1:] == letters[:-1], places, axis=1).all(axis=1)
+        follows[1:] = is_same & fits[1:] & fits[:-1]
+    parsed = np.flatnonzero(~follows)
+    found[parsed] = [_clock(texts[row]) for row in parsed]
+    leader = parsed[np.cumsum(~follows) - 1]
+    found[follows, 0] = (found[leader, 0] - seconds[leader] + seconds)[follows]
+    return found
 
 
 def _clock(text: str) -> tuple[float, float]:
