@@ -395,3 +395,55 @@ def test_a_damaged_cell_is_read_or_refused(read, way, row, column, junk):
         assert np.isfinite(read(columns).readings.delta).any()
     except InputError as error:
         assert "pmu.csv" in str(error)
+
+
+@pytest.mark.parametrize(
+    "spoil",
+    [
+        lambda cells: [cells[0], *["Non un numero"] * 8],
+        lambda cells: [*cells[:3], "4O0.1", *cells[4:]],
+        lambda cells: [cells[0], "-9999", *cells[2:]],
+        lambda cells: [cells[0], "3.4e38", *cells[2:]],
+        lambda cells: ["####", *cells[1:]],
+        lambda cells: ["86400.5", *cells[1:]],
+        lambda cells: ["0.10000", *cells[1:]],
+        lambda cells: cells + cells,
+        lambda cells: cells[:2],
+    ],
+)
+def test_one_spoilt_row_costs_only_itself(tmp_path, ieee39, spoil):
+    path = _write(tmp_path, _seconds(42) | _columns(_frames()))
+    rows = path.read_text().splitlines()
+    rows[18] = ",".join(spoil(rows[18].split(",")))
+    path.write_text("\n".join(rows))
+    _check(read_recorded(path, ieee39, None))
+
+
+def test_many_spoilt_cells_are_refused(read):
+    columns = _columns(_frames())
+    columns["5-6_magnitude"] = [f"{cell} A" for cell in columns["5-6_magnitude"]]
+    with pytest.raises(InputError, match=r"row 2, column '5-6_magnitude': '400\.0000 A' is not"):
+        read(columns)
+
+
+@pytest.mark.parametrize(("separator", "mark"), [(",", "."), (";", ","), ("\t", ".")])
+def test_a_large_file_reads_as_a_small_one(tmp_path, ieee39, monkeypatch, separator, mark):
+    frames = _frames(np.repeat([0, 1, 0], [120, 6, 12]))
+    moments = [START + timedelta(seconds=n / 60) for n in range(len(frames))]
+    times = {"time": [f"{moment:%d/%m/%Y %H:%M:%S.%f}" for moment in moments]}
+    status = {"STAT": ["8000" if n == 110 else "0000" for n in range(len(frames))]}
+    rows = _write(tmp_path, times | _columns(frames) | status).read_text().splitlines()
+    rows[100] = rows[100].replace("300.0000", "Bad").replace("400.0000", "'400.0'")
+    rows[105] = rows[105].replace("500.0000", "inf")
+    rows[90:90] = ["", "# a comment", rows[0]]
+    text = "\r\n".join(["A title", *rows]).replace(",", separator).replace(".", mark)
+    (tmp_path / "pmu.csv").write_text(text, "utf-16" if separator == "\t" else "utf-8", newline="")
+    small = read_recorded(tmp_path / "pmu.csv", ieee39, None)
+    for limit, value in (("_LARGE_BYTES", 0), ("_TOP_BYTES", 4000), ("_CHUNK_CELLS", 300)):
+        monkeypatch.setattr(f"faultloc.files.columns.{limit}", value)
+    monkeypatch.setattr("faultloc.files.columns.Columns.of", None)
+    large = read_recorded(tmp_path / "pmu.csv", ieee39, None)
+    _check(large)
+    assert (large.notes, large.timing.start) == (small.notes, small.timing.start)
+    assert "'Bad' in row 105" in large.notes[0][0]
+    assert large.readings.delta == pytest.approx(small.readings.delta, rel=1e-9)
