@@ -5,7 +5,7 @@ drop along the line, one voltage.
 """
 
 import json
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import groupby
 from statistics import median_low
 
@@ -15,16 +15,22 @@ from faultloc.archive.lines import KnownLine
 from faultloc.archive.log import FaultLog
 from faultloc.archive.matching import AGREE_S, Occurrence
 from faultloc.archive.sightings import Sighting
+from faultloc.core.arrays import Complexes, Floats
 from faultloc.core.errors import listing
 from faultloc.core.symmetrical import NEGATIVE, POSITIVE, to_sequences
 
 _LEAST_LOAD_A = 50.0  # a protection CT says little of a smaller current
-_LOAD_OF_CHARGING = 3.0  # nor is the load clear of a charging current that is only assumed
+_LEAST_ACTIVE = 0.3  # of the current; below it, an error of angle spoils the active part
 _RECENT = 5  # faults; a relay that was mended drops off the list after three
-_CLOCK_S = 0.05
-_CURRENT_ERROR = 0.1
-_VOLTAGE_ERROR = 0.05
-_UNBALANCE = 0.5  # negative over positive sequence; one reversed phase gives 2
+_REMEMBERED = 30  # faults, as backups record only those of their own line
+# The least and the most that a healthy relay gives. The clock's lead is in seconds, the ratios are
+# to the other relays, and the unbalance is the load's negative over its positive sequence.
+_HEALTHY = {
+    "clock": (-0.05, 0.05),
+    "current": (0.9, 1.1),
+    "voltage": (0.95, 1.05),
+    "unbalance": (0.0, 0.5),
+}
 
 
 @dataclass(frozen=True)
@@ -36,6 +42,11 @@ class Check:
     quantity: str
     value: float
     peers: tuple[str, ...] = ()
+
+    @property
+    def is_wrong(self) -> bool:
+        least, most = _HEALTHY[self.quantity]
+        return not least <= self.value <= most
 
 
 @dataclass(frozen=True)
@@ -52,46 +63,58 @@ def checks_of(occurrence: Occurrence, lines: dict[str, KnownLine]) -> list[Check
     time_s = occurrence.time_s
     agreeing = [each for each in occurrence.sightings if abs(each.stamp_s - time_s) <= AGREE_S]
     zones_s = [each.zone_s for each in agreeing if each.zone_s is not None]
-    loaded = [each for each in occurrence.sightings if not each.was_open]
     checks = []
-    for own in occurrence.sightings if occurrence.is_timed else ():
+    for own in occurrence.sightings:
         ahead_s = own.stamp_s - time_s
         if zones_s and own.zone_s is not None and own not in agreeing:
             ahead_s -= own.zone_s - zones_s[0]  # a time zone that is stated is no error
-        checks.append(Check(own.relay, time_s, "clock", ahead_s))
-    for own in loaded:
-        line = lines[own.line]
-        voltage, current = to_sequences(np.array([own.voltage[0], own.current[0]]))
-        least_a = max(_LEAST_LOAD_A, _LOAD_OF_CHARGING * abs(line.charging_s * voltage[POSITIVE]))
-        has_load = abs(own.current[0]).min() > least_a
-        if has_load:
-            unbalance = abs(current[NEGATIVE]) / max(abs(current[POSITIVE]), 1.0)
-            checks.append(Check(own.relay, time_s, "unbalance", unbalance))
-        peers = [each for each in loaded if each.line == own.line and each.relay != own.relay]
-        if line.model.is_teed or line.model.has_capacitor:
-            peers = [each for each in peers if each.connection.end == own.connection.end]
-        if not peers:
-            continue
-        ratios = np.array([_ratios(own, peer, line) for peer in peers])
-        names = tuple(sorted({each.relay for each in peers}))
-        checks.append(Check(own.relay, time_s, "voltage", _against_most(ratios[:, 0]), names))
-        if has_load:
-            checks.append(Check(own.relay, time_s, "current", _against_most(ratios[:, 1]), names))
+        if occurrence.is_timed:
+            checks.append(Check(own.relay, time_s, "clock", ahead_s))
+        checks += load_checks(own, occurrence, lines[own.line])
     return checks
 
 
-def _ratios(own: Sighting, peer: Sighting, line: KnownLine) -> tuple[float, float]:
-    """Its voltage and current over what the peer gives for them. A reversed current is negative."""
-    voltage, current = to_sequences(np.array([own.voltage[0], own.current[0]]))[:, POSITIVE]
-    due_v, due_a = to_sequences(np.array([peer.voltage[0], peer.current[0]]))[:, POSITIVE]
-    if peer.connection.end != own.connection.end:  # through the line's equivalent pi
-        series_a = due_a - line.charging_s / 2 * due_v
-        due_v -= line.model.z1_ohm * series_a
-        due_a = line.charging_s / 2 * due_v - series_a
-    voltage_ratio = voltage / (due_v + 1e-9)
-    current_ratio = current / (due_a + 1e-9)
-    is_reversed = (current_ratio * np.conj(voltage_ratio)).real < 0  # whatever the clocks
-    return abs(voltage_ratio), -abs(current_ratio) if is_reversed else abs(current_ratio)
+def load_checks(own: Sighting, occurrence: Occurrence, line: KnownLine) -> list[Check]:
+    """Its readings before the fault, against those of the line's other relays."""
+    if own.was_open:
+        return []
+    voltage, current = to_sequences(np.array([own.voltage[0], own.current[0]]))
+    checks = []
+    if abs(own.current[0]).min() > _LEAST_LOAD_A:
+        unbalance = abs(current[NEGATIVE]) / max(abs(current[POSITIVE]), 1.0)
+        checks.append(Check(own.relay, occurrence.time_s, "unbalance", unbalance))
+    peers = [s for s in occurrence.sightings if s.line == own.line and s.relay != own.relay]
+    peers = [each for each in peers if not each.was_open]
+    if line.model.is_teed or line.model.has_capacitor:
+        peers = [each for each in peers if each.connection.end == own.connection.end]
+    if not peers:
+        return checks
+    due_v, due_a = np.array([_due(own, peer, line) for peer in peers]).T
+    ratios = {"voltage": abs(voltage[POSITIVE] / due_v)}
+    # Only the active part of a current is compared, as the line's charging may be a guess.
+    active_a = _active_a(voltage[POSITIVE], current[POSITIVE])
+    due_active_a = _active_a(due_v, due_a)
+    if (abs(due_active_a) > np.maximum(_LEAST_LOAD_A, _LEAST_ACTIVE * abs(due_a))).all():
+        ratios["current"] = active_a / due_active_a
+    names = tuple(sorted({each.relay for each in peers}))
+    return checks + [
+        Check(own.relay, occurrence.time_s, quantity, _against_most(values), names)
+        for quantity, values in ratios.items()
+    ]
+
+
+def _due(own: Sighting, peer: Sighting, line: KnownLine) -> tuple[complex, complex]:
+    """The voltage and current that a peer's readings give at this relay, on the peer's clock."""
+    voltage, current = to_sequences(np.array([peer.voltage[0], peer.current[0]]))[:, POSITIVE]
+    if peer.connection.end == own.connection.end:
+        return voltage, current
+    series_a = current - line.charging_s / 2 * voltage  # through the line's equivalent pi
+    far_v = voltage - line.model.z1_ohm * series_a
+    return far_v, line.charging_s / 2 * far_v - series_a
+
+
+def _active_a(voltage: Complexes, current: Complexes) -> Floats:
+    return (current * np.exp(-1j * np.angle(voltage))).real
 
 
 def _against_most(ratios: np.ndarray) -> float:
@@ -110,36 +133,48 @@ def store_checks(log: FaultLog, from_s: float, to_s: float, checks: list[Check])
 def needing_attention(log: FaultLog) -> list[Attention]:
     """By each relay's recent faults. Wiring comes first, then the clocks that are furthest off."""
     rows = log.db.execute(
-        """SELECT relay, quantity, value, peers FROM (
+        """SELECT relay, time_s, quantity, value, peers FROM (
             SELECT *, row_number() OVER (PARTITION BY relay, quantity ORDER BY time_s DESC) AS age
             FROM relay_checks
         ) WHERE age <= ? ORDER BY relay, quantity, age""",
-        (_RECENT,),
+        (_REMEMBERED,),
     )
-    found = []
-    for (relay, quantity), recent in groupby(rows, key=lambda row: (row[0], row[1])):
-        values, peers = zip(*((row[2], json.loads(row[3])) for row in recent), strict=True)
-        value = median_low(values)
-        if judged := _judged(quantity, value, sorted({name for own in peers for name in own})):
-            order = -abs(value) if quantity == "clock" else -np.inf
-            found.append((order, Attention(relay, *judged, len(values))))
-    return [each for _, each in sorted(found, key=lambda pair: pair[0])]
+    checks = (Check(row[0], row[1], row[2], row[3], tuple(json.loads(row[4]))) for row in rows)
+    newest_first = {
+        key: list(own) for key, own in groupby(checks, key=lambda c: (c.relay, c.quantity))
+    }
+    # A relay that several others outvoted when they last could is no witness against one alone.
+    outvoted = set()
+    for key, own in newest_first.items():
+        last_vote = next((check for check in own if len(check.peers) > 1), None)
+        if last_vote and last_vote.is_wrong:
+            outvoted.add(key)
+    typical = []
+    for (_, quantity), own in newest_first.items():
+        fair = [c for c in own if len(c.peers) != 1 or (c.peers[0], quantity) not in outvoted]
+        recent = fair[:_RECENT]
+        if recent:
+            value = median_low(check.value for check in recent)
+            peers = tuple(sorted({peer for check in recent for peer in check.peers}))
+            typical.append((replace(recent[0], value=value, peers=peers), len(recent)))
+    wrong = [(check, count) for check, count in typical if check.is_wrong]
+    wrong.sort(key=lambda pair: -abs(pair[0].value) if pair[0].quantity == "clock" else -np.inf)
+    return [
+        Attention(check.relay, *_words(check, (check.relay, check.quantity) in outvoted), count)
+        for check, count in wrong
+    ]
 
 
-def _judged(quantity: str, value: float, peers: list[str]) -> tuple[str, str] | None:
-    against = f"against {listing(peers)}" + (", or that one is wrong" if len(peers) == 1 else "")
-    if quantity == "clock" and abs(value) > _CLOCK_S:
-        way = "ahead" if value > 0 else "behind"
-        return "clock", f"its clock is {_duration_words(abs(value))} {way}"
-    if quantity == "unbalance" and value > _UNBALANCE:
+def _words(check: Check, is_outvoted: bool) -> tuple[str, str]:
+    against = f"against {listing(check.peers)}" + ("" if is_outvoted else ", unless the error is there")
+    if check.quantity == "clock":
+        way = "ahead" if check.value > 0 else "behind"
+        return "clock", f"its clock is {_duration_words(abs(check.value))} {way}"
+    if check.quantity == "unbalance":
         return "phases", "its load is far from balanced; check each phase's polarity and order"
-    if quantity == "current" and value < 0:
+    if check.value < 0:
         return "polarity", f"its currents or its voltages are reversed {against}"
-    if abs(value - 1) > {"current": _CURRENT_ERROR, "voltage": _VOLTAGE_ERROR}.get(
-        quantity, np.inf
-    ):
-        return "ratio", f"its {quantity}s read {value:.0%} {against}"
-    return None
+    return "ratio", f"its {check.quantity}s read {check.value:.0%} {against}"
 
 
 def _duration_words(seconds: float) -> str:

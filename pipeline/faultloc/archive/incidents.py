@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from datetime import datetime, timedelta, timezone
 
 from faultloc.archive.fault import Fault, Reclose, time_of
+from faultloc.archive.health import load_checks
 from faultloc.archive.lines import KnownLine
 from faultloc.archive.matching import AGREE_S, MOST_OFFSET_S, Clocks, Occurrence
 from faultloc.archive.sightings import Sighting
@@ -16,6 +17,8 @@ _TOGETHER_S = 2.0  # records with no sharp start are of one event if they lie wi
 _ZONE_S = 900.0
 _FRAME_S = 0.1  # a PMU times a fault's start within this
 _LIKE_FIRST = 0.25  # of the first fault's current; a line's inrush is less
+_SAGGED = 0.8  # of the largest voltage: what the open end sees of a fault that is closed onto
+_SWITCHING_OF_CHARGING = 2.0  # one end of an open line feeds all of its charging, and overshoots
 
 
 @dataclass
@@ -73,37 +76,68 @@ class Incident:
         return max(outcomes)[1] if outcomes else None
 
 
-def by_end(sightings: list[Sighting], line: str) -> dict[int, list[Sighting]]:
-    """The line's own, the best record of each end first."""
+def by_end(occurrence: Occurrence, line: KnownLine) -> dict[int, list[Sighting]]:
+    """The line's own sightings. At each end the best comes first: whole, healthy and fast."""
+
+    def rank(each: Sighting) -> tuple[bool, bool, float, str]:
+        is_odd = any(check.is_wrong for check in load_checks(each, occurrence, line))
+        return not each.is_whole, is_odd, -each.rate_hz, each.record
+
     ends = defaultdict(list)
-    for each in sorted(sightings, key=lambda s: (not s.is_whole, -s.rate_hz, s.record)):
-        if each.line == line:
-            ends[each.connection.end].append(each)
+    for each in sorted((s for s in occurrence.sightings if s.line == line.name), key=rank):
+        ends[each.connection.end].append(each)
     return dict(ends)
 
 
 def suspects_of(occurrence: Occurrence, lines: dict[str, KnownLine]) -> list[str]:
-    """The lines that tripped, or whose every end saw the fault ahead. `line` has the last word."""
-    found = []
-    for name in sorted({each.line for each in occurrence.sightings}):
-        ends = by_end(occurrence.sightings, name).values()
-        has_tripped = any(each.has_tripped for own in ends for each in own)
-        is_ahead = not any(own[0].looks_backwards for own in ends)
-        if has_tripped or (is_ahead and len(ends) == len(lines[name].stations)):
-            found.append(name)
-    return found
+    """The lines that fed a fault and tripped; or if none did, those whose every end saw it ahead.
+
+    This only chooses what `line` is asked about. It has the last word.
+    """
+    fed = [each for each in occurrence.sightings if _feeds_fault(each, lines[each.line])]
+    names = sorted({each.line for each in fed})
+    tripped = {each.line for each in occurrence.sightings if each.has_tripped}
+    if tripped.intersection(names):
+        return [name for name in names if name in tripped]
+    ahead = []
+    for name in names:
+        best = [own[0] for own in by_end(occurrence, lines[name]).values()]
+        is_all = len(best) == len(lines[name].stations)
+        if is_all and not any(each.looks_backwards for each in best):
+            ahead.append(name)
+    return [name for name in ahead if not is_miswired_bystander(occurrence, lines[name])]
+
+
+def is_miswired_bystander(occurrence: Occurrence, line: KnownLine) -> bool:
+    """Whether the line stayed in service while its ends disagree on the direction of its load.
+
+    With one end reversed, a fault that passes through it would seem to be on it.
+    """
+    best = [own[0] for own in by_end(occurrence, line).values()]
+    if not all(each.is_cleared and not each.has_tripped for each in best):
+        return False
+    return any(check.value < 0 for each in best for check in load_checks(each, occurrence, line))
+
+
+def _feeds_fault(sighting: Sighting, line: KnownLine) -> bool:
+    """Whether its current rises by more than it can when the line is only switched."""
+    before_a, during_a = abs(sighting.current)
+    charging_a = abs(line.charging_s * sighting.voltage).max()
+    return bool((during_a - before_a).max() > _SWITCHING_OF_CHARGING * charging_a)
 
 
 def _is_refault(first: Occurrence, later: Occurrence, line: str | None) -> bool:
-    """Whether `later` is the fault again, and not the first seen by a clock that is off."""
+    """Whether `later` is the fault again: not inrush, nor the first seen by a clock that is off."""
     first_a = {each.relay: each.fault_a for each in first.sightings}
     own_a = [each.fault_a for each in first.sightings if each.line == line]
-    own = [each for each in later.sightings if each.line == line]
-    if own_a and own:
-        least_a = _LIKE_FIRST * min(own_a)
-        return any(s.fault_a > least_a and (s.was_open or s.relay in first_a) for s in own)
+    for each in later.sightings:
+        if each.line == line and each.was_open:
+            is_live = abs(each.voltage[1]).min() > _SAGGED * abs(each.voltage).max()
+            if each.fault_a > _LIKE_FIRST * min(own_a, default=0) or not is_live:
+                return True
     again = [each for each in later.sightings if each.relay in first_a]
-    return any(each.fault_a > _LIKE_FIRST * first_a[each.relay] for each in again)
+    nearest = max(again, key=lambda each: first_a[each.relay], default=None)
+    return nearest is not None and nearest.fault_a > _LIKE_FIRST * first_a[nearest.relay]
 
 
 def assemble(
@@ -142,13 +176,15 @@ def assemble(
 
 
 def _continues(incident: Incident, occurrence: Occurrence, suspects: list[str]) -> bool:
-    is_soon = occurrence.time_s - incident.last_s < _RECLAIM_S
-    if shared := set(suspects) & set(incident.suspects):
-        return is_soon or any(each.was_open for each in occurrence.sightings if each.line in shared)
-    if suspects:
+    """Whether it follows a trip of the incident's line, or is seen so soon that it must."""
+    if any(each.was_open and each.line in incident.suspects for each in occurrence.sightings):
+        return not suspects or not set(suspects).isdisjoint(incident.suspects)
+    if occurrence.time_s - incident.last_s > _RECLAIM_S:
         return False
+    if suspects:
+        return not set(suspects).isdisjoint(incident.suspects)
     relays = {each.relay for each in incident.sightings}
-    return is_soon and any(each.relay in relays for each in occurrence.sightings)
+    return any(each.relay in relays for each in occurrence.sightings)
 
 
 def _with_exports(incidents: list[Incident], exports: list[Fault]) -> list[Incident]:

@@ -6,9 +6,9 @@ from itertools import product
 
 from faultloc.archive.fault import DISAGREEMENT, Fault, Source, fault_of_line
 from faultloc.archive.folder import cause_of, record_at
-from faultloc.archive.incidents import Incident, by_end
+from faultloc.archive.incidents import Incident, by_end, is_miswired_bystander
 from faultloc.archive.lines import KnownLine
-from faultloc.archive.matching import AGREE_S
+from faultloc.archive.matching import AGREE_S, Occurrence
 from faultloc.archive.on_network import recorded_of
 from faultloc.archive.setup import Setup
 from faultloc.archive.sightings import Sighting
@@ -52,6 +52,7 @@ class _Locating:
         self._incident = incident
         first = incident.occurrences[0].sightings if incident.occurrences else []
         self._seen = [each for each in first if not each.is_gone]
+        self._first = Occurrence(self._seen, incident.time_s, is_timed=False)
         self._records: dict[str, Record] = {}
 
     def outcome(self) -> Outcome:
@@ -97,7 +98,9 @@ class _Locating:
         names = dict.fromkeys(each.line for each in largest_first)
         worth_trying = []
         for name in (name for name in names if name not in self._incident.suspects):
-            best = [own[0] for own in by_end(self._seen, name).values()]
+            best = [own[0] for own in by_end(self._first, self._setup.lines[name]).values()]
+            if is_miswired_bystander(self._first, self._setup.lines[name]):
+                continue
             if len(best) > 1 or not best[0].looks_backwards:
                 worth_trying.append((name, any(each.is_cleared for each in best)))
         for name, is_cleared in worth_trying[:_MOST_OTHER_LINES]:
@@ -109,7 +112,7 @@ class _Locating:
     def _on_line(self, name: str) -> Fault:
         """By the main relays, then by the backups. Mixed pairs are tried if neither is sure."""
         line = self._setup.lines[name]
-        ends = [_different(own)[:_RELAYS_AN_END] for own in by_end(self._seen, name).values()]
+        ends = [_different(own)[:_RELAYS_AN_END] for own in by_end(self._first, self._setup.lines[name]).values()]
         if not ends:
             return Fault(self._incident.time, name, "no_fault")
         every = list(product(*ends))

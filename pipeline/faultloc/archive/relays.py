@@ -36,7 +36,8 @@ _COLUMNS = (
     "remark",
 )
 _IGNORE = "ignore"
-_COUNTER = re.compile(r"\d[\d.:_,T -]{2,}\d+|^\d+$")  # a date, a time or a record's number
+# A date, a time or a record's number, which differs between the records of one relay.
+_COUNTER = re.compile(r"\d+([-._:]\d+){2,}|\d{3,}|^\d+$")
 _FIX = "name its station and line in a table of relays (--draft writes one)"
 
 
@@ -142,6 +143,15 @@ class Relays:
             raise InputError(f"its station could be any of {names}; {_FIX}")
         raise InputError(f"no line ends at its station, '{stated}'; add its line, or {_FIX}")
 
+    def without_counters(self, text: str, filler: str) -> str:
+        """With `filler` for each date or number, unless that is part of a line's name."""
+        names = self._names.find(text)
+        for match in reversed(list(_COUNTER.finditer(text))):
+            shorter = text[: match.start()] + filler + text[match.end() :]
+            if self._names.find(shorter) == names:
+                text = shorter
+        return text
+
     def _lines_named(self, text: str, station: str, is_glued: bool = False) -> set[str]:
         """The station's lines whose name stands in the text, or else whose far station does."""
         found = self._names.find(text)
@@ -165,6 +175,7 @@ class Relays:
                 if len(lines) == 1:
                     # A relay is known by its device, and by what else it took to find the line.
                     labels = texts[number:1:-1] or texts[1 : number + 1]
+                    labels = [self.without_counters(label, "") for label in labels]
                     relay = _relay_name(station, heading.device, labels)
                     return self._connection(relay, lines.pop(), station)
         if lines:
@@ -260,7 +271,7 @@ def _comparable(text: str) -> str:
 
 
 def _relay_name(station: str, device: str, labels: list[str]) -> str:
-    words = [device.strip(), *(_COUNTER.sub("", label).strip(" _,.-") for label in labels)]
+    words = [device.strip(), *(label.strip(" _,.-") for label in labels)]
     name = " / ".join(dict.fromkeys(filter(None, words)))
     return f"{station}: {name}" if name else station
 
@@ -321,7 +332,7 @@ def write_draft(path: Path, relays: Relays, headings: Iterable[Heading]) -> tupl
 
 def _draft_rows(relays: Relays, heading: Heading) -> list[dict[str, str]]:
     def general(name: str) -> str:
-        return _COUNTER.sub("*", glob.escape(name))
+        return relays.without_counters(glob.escape(name), "*")
 
     patterns = {
         "folder": "/".join(map(general, heading.path.parent.parts)),
