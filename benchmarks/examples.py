@@ -18,6 +18,7 @@ from faultloc.simulate.short_circuit import OperatingPoint
 from instruments import FIELD, record
 from synthesis import Recorder, Wave, pmu_series, write_event
 from transients import Circuit, Conductor
+from unsorted import write_example
 
 _EXAMPLES = Path(__file__).parents[1] / "data" / "examples"
 _FIELD = [{"kind": "instrument"}, {"kind": "tve", "percent": 0.1, "applies_to": "readings"}]
@@ -61,6 +62,7 @@ def main(folder: Path) -> None:
     series = pmu_series(Wave.of(readings, sensors, frequency_hz=59.95, cycles=6), sensors)
     (_EXAMPLES / "pmu.csv").write_text(series)
     one_line(_EXAMPLES / "line")
+    write_example(_EXAMPLES / "archive")
 
 
 def one_line(folder: Path) -> None:

@@ -21,6 +21,7 @@ from faultloc.simulate.coupled import CoupledGrid
 from faultloc.simulate.incidents import Incident, Protection, simulate_incident
 from faultloc.simulate.instruments import Instruments
 from faultloc.simulate.recorders import relay_samples
+from faultloc.simulate.waveforms import Wave
 
 STATIONS = {
     "3": "Ashby",
@@ -211,7 +212,7 @@ class ArchiveWriter:
                 csv.writer(file, lineterminator="\n").writerows(table)
 
     def incident(self, event: Event, grid: CoupledGrid | None = None) -> Incident:
-        """Its time 0 is the event's whole second. Another `grid` has other sensors, such as PMUs."""
+        """Its time 0 is the event's whole second. Another `grid` may have PMUs."""
         line = self._number(event.line)
         columns = (line, -1, event.x, event.r_fault_ohm if event.kind else 1e9, event.kind or "SLG")
         fault = Faults(*(np.array([value]) for value in columns))
@@ -239,7 +240,9 @@ class ArchiveWriter:
         self.records += len(paths)
         return paths
 
-    def _record(self, event, incident, wave, number: int, trigger_s: float) -> Path:
+    def _record(
+        self, event: Event, incident: Incident, wave: Wave, number: int, trigger_s: float
+    ) -> Path:
         relay = self.relays[number]
         rate_hz = self._rates_hz[not relay.is_main]
         count = round(self._record_s * rate_hz)

@@ -196,17 +196,21 @@ def _exported_faults(setup: Setup, name: str) -> list[Fault]:
     from faultloc.event.locating import locate_event  # slow to import
 
     path = setup.folder / name
-    beside = path.with_name(_COLUMN_MAP)
-    answers = locate_event(path, setup.network, channels=beside if beside.is_file() else None)
+    answers = locate_event(path, setup.network, channels=column_map_of(path))
     faults = []
     for answer in answers:
         if answer.status != "no_fault":
-            time = _time_of_day(answer.timing["start"] if answer.timing else "")
+            time = time_of_day(answer.timing["start"] if answer.timing else "")
             faults.append(replace(setup.fault_of(answer, time), records=(name,)))
     return faults
 
 
-def _time_of_day(stamp: str) -> datetime:
+def column_map_of(export: Path) -> Path | None:
+    beside = export.with_name(_COLUMN_MAP)
+    return beside if beside.is_file() else None
+
+
+def time_of_day(stamp: str) -> datetime:
     try:
         time = datetime.fromisoformat(stamp.removesuffix(" UTC"))
     except ValueError as error:

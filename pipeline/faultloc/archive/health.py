@@ -103,6 +103,13 @@ def load_checks(own: Sighting, occurrence: Occurrence, line: KnownLine) -> list[
     ]
 
 
+def load_notes(own: Sighting, occurrence: Occurrence, line: KnownLine) -> list[str]:
+    """For the entry of a fault that this relay helped to locate."""
+    wrong = [check for check in load_checks(own, occurrence, line) if check.is_wrong]
+    outvoted = [check for check in wrong if len(check.peers) > 1]
+    return [f"{own.relay}, before the fault: {_words(check, True)[1]}" for check in outvoted]
+
+
 def _due(own: Sighting, peer: Sighting, line: KnownLine) -> tuple[complex, complex]:
     """The voltage and current that a peer's readings give at this relay, on the peer's clock."""
     voltage, current = to_sequences(np.array([peer.voltage[0], peer.current[0]]))[:, POSITIVE]
@@ -166,7 +173,9 @@ def needing_attention(log: FaultLog) -> list[Attention]:
 
 
 def _words(check: Check, is_outvoted: bool) -> tuple[str, str]:
-    against = f"against {listing(check.peers)}" + ("" if is_outvoted else ", unless the error is there")
+    against = f"against {listing(check.peers)}" + (
+        "" if is_outvoted else ", unless the error is there"
+    )
     if check.quantity == "clock":
         way = "ahead" if check.value > 0 else "behind"
         return "clock", f"its clock is {_duration_words(abs(check.value))} {way}"

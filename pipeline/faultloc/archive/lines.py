@@ -9,20 +9,19 @@ from typing import Any
 import numpy as np
 
 from faultloc.archive.routes import Route, route_of, station_of
+from faultloc.archive.towers import LINE_COLUMNS, TowerTable
 from faultloc.core.errors import InputError, listing, raise_all
 from faultloc.files.cache import digest
 from faultloc.files.schema import YamlFile
-from faultloc.files.tables import Table, column_key, read_table
+from faultloc.files.tables import Table, read_table
 from faultloc.files.text import fold
 from faultloc.grid.names import names_of
 from faultloc.grid.network import Network
-from faultloc.line.inputs import towers as tower_lists
 from faultloc.line.inputs.line_file import LineFile
 from faultloc.line.model import KM_A_MILE, Line
 
 logger = logging.getLogger(__name__)
 
-_LINE = ("line", "line_name", "circuit")
 _FROM = ("from", "from_station")
 _TO = ("to", "to_station")
 _FILE = ("file", "line_file")
@@ -79,8 +78,12 @@ def read_lines(
         known += _others_of(network, known)
     if not known:
         raise InputError("give the lines, as a table with --lines or as a network with --network")
-    by_name = {line.name: line for line in known}
-    return by_name | (_with_towers(towers, known) if towers else {})
+    if towers:
+        table = TowerTable(towers)
+        known = [replace(line, route=table.add_to(line.route)) for line in known]
+        if strangers := table.other_lines(line.name for line in known):
+            logger.warning("%s: left out, as no such line is known: %s", towers, listing(strangers))
+    return {line.name: line for line in known}
 
 
 def network_line(network: Network, route: Route) -> tuple[int, bool] | None:
@@ -104,7 +107,7 @@ def network_line(network: Network, route: Route) -> tuple[int, bool] | None:
 def _from_table(path: Path, network: Network | None) -> list[KnownLine]:
     table = read_table(
         path,
-        lambda keys: all(set(keys) & set(names) for names in (_LINE, _FROM, _TO)),
+        lambda keys: all(set(keys) & set(names) for names in (LINE_COLUMNS, _FROM, _TO)),
         "the columns line, from, to, length_km, r1_ohm, x1_ohm, r0_ohm and x0_ohm",
     )
     columns = {key: column for key in _NUMBERS if (column := table.find(key)) is not None}
@@ -113,7 +116,9 @@ def _from_table(path: Path, network: Network | None) -> list[KnownLine]:
     spellings: dict[str, str] = {}
     problems = []
     for row, values in enumerate(numbers):
-        name, *stations = (table.rows[row][table.column(*keys)] for keys in (_LINE, _FROM, _TO))
+        name, *stations = (
+            table.rows[row][table.column(*keys)] for keys in (LINE_COLUMNS, _FROM, _TO)
+        )
         stations = [spellings.setdefault(fold(station), station) for station in stations]
         given = {key: v for key, v in zip(columns, values, strict=True) if not np.isnan(v)}
         try:
@@ -241,70 +246,3 @@ def _others_of(network: Network, listed: list[KnownLine]) -> list[KnownLine]:
         if ends[0] != ends[1]:
             others.append(KnownLine(route, ends, file, Path(source), tuple(filter(None, aliases))))
     return others
-
-
-def _with_towers(path: Path, known: list[KnownLine]) -> dict[str, KnownLine]:
-    table = read_table(
-        path,
-        lambda keys: all(
-            set(keys) & set(names)
-            for names in (_LINE, tower_lists.NAME_COLUMNS, tower_lists.KM_BY_COLUMN)
-        ),
-        "the columns line, tower and km, and optionally latitude and longitude",
-    )
-    distances = table.column(*tower_lists.KM_BY_COLUMN)
-    to_km = tower_lists.KM_BY_COLUMN[column_key(table.headings[distances])]
-    angles = [table.find("latitude", "lat"), table.find("longitude", "lon", "lng", "long")]
-    if angles.count(None) == 1:
-        raise InputError(f"{path}: it has only one of latitude and longitude; add the other")
-    numbers = table.numbers([distances, *(each for each in angles if each is not None)])
-    numbers[:, 0] *= to_km
-    names = table.texts(table.column(*tower_lists.NAME_COLUMNS))
-    rows_by_line: dict[str, list[int]] = {}
-    for row, name in enumerate(table.texts(table.column(*_LINE))):
-        rows_by_line.setdefault(name, []).append(row)
-    by_spelling = {fold(name): line for line in known for name in (f"L{line.name}", line.name)}
-    rows_of: dict[str, list[int]] = {}
-    for name, rows in rows_by_line.items():
-        if fold(name) in by_spelling:
-            rows_of.setdefault(by_spelling[fold(name)].name, []).extend(rows)
-    if strangers := [f"'{name}'" for name in rows_by_line if fold(name) not in by_spelling]:
-        logger.warning("%s: left out, as there is no such line: %s", path, listing(strangers))
-
-    changed = {}
-    problems: list[str] = []
-    for name, rows in rows_of.items():
-        line = by_spelling[fold(name)]
-        rows = sorted(rows, key=lambda row: numbers[row, 0])
-        problems += _tower_problems(table, rows, names, numbers, line.route)
-        towers = tuple((names[row], float(numbers[row, 0])) for row in rows)
-        points = [tuple(each) for each in numbers[rows].tolist() if not np.isnan(each).any()]
-        route = replace(line.route, towers=towers)
-        if points and len(points[0]) == 3:
-            route = replace(route, points=tuple(points))
-        changed[name] = replace(line, route=route)
-    raise_all(problems)
-    return changed
-
-
-def _tower_problems(
-    table: Table, rows: list[int], names: list[str], numbers: np.ndarray, route: Route
-) -> list[str]:
-    if route.length_km is None:
-        return [f"{table.place(rows[0])}: line {route.line} has no length; give it in --lines"]
-    problems = []
-    for row in rows:
-        km, *position = numbers[row].tolist()
-        if not names[row] or np.isnan(km):
-            problems.append(f"{table.place(row)}: a tower needs a name and a distance; add them")
-        elif not 0 <= km <= tower_lists.OVERSHOOT * route.length_km:
-            problems.append(
-                f"{table.place(row)}: tower {names[row]} is not between 0 and "
-                f"{route.length_km:g} km; check its distance and the unit"
-            )
-        elif position and (abs(position[0]) > 90 or abs(position[1]) > 180):
-            problems.append(
-                f"{table.place(row)}: {position[0]:g}, {position[1]:g} is no latitude and "
-                "longitude; give degrees, such as 42.6685 and -71.0666"
-            )
-    return problems

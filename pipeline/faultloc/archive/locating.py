@@ -6,6 +6,7 @@ from itertools import product
 
 from faultloc.archive.fault import DISAGREEMENT, Fault, Source, fault_of_line
 from faultloc.archive.folder import cause_of, record_at
+from faultloc.archive.health import load_notes
 from faultloc.archive.incidents import Incident, by_end, is_miswired_bystander
 from faultloc.archive.lines import KnownLine
 from faultloc.archive.matching import AGREE_S, Occurrence
@@ -112,7 +113,10 @@ class _Locating:
     def _on_line(self, name: str) -> Fault:
         """By the main relays, then by the backups. Mixed pairs are tried if neither is sure."""
         line = self._setup.lines[name]
-        ends = [_different(own)[:_RELAYS_AN_END] for own in by_end(self._first, self._setup.lines[name]).values()]
+        ends = [
+            _different(own)[:_RELAYS_AN_END]
+            for own in by_end(self._first, self._setup.lines[name]).values()
+        ]
         if not ends:
             return Fault(self._incident.time, name, "no_fault")
         every = list(product(*ends))
@@ -146,6 +150,8 @@ class _Locating:
             )
         answer = min((each.answer for each in worked), key=lambda a: _seconds_off(a, chosen))
         fault = replace(fault_of_line(answer, line.name, self._incident.time), sources=sources)
+        cautions = [note for each in chosen for note in load_notes(each, self._first, line)]
+        fault = replace(fault, notes=(*cautions, *fault.notes))
         if answer.leg and answer.leg not in line.stations[:2]:
             fault = replace(fault, leg=answer.leg)
         if line.route.length_km is None:

@@ -38,6 +38,7 @@ _ZONE_S = 1800.0
 # Shares of all pairs of clocks. The first two are further split by `_OTHER_ZONE`.
 _LOCKED, _FREE, _UNSET = 0.6, 0.3, 0.1
 _OTHER_ZONE = 0.05
+_RESET = 0.05  # the chance that a clock is set between two faults, so that what was learned fails
 
 _SAG_FLOOR = 0.03  # of the voltage: smaller sags are compared as if they were this large
 _SAG_ERROR = 0.04  # of the sag, from rough phasors, instruments and line data
@@ -192,7 +193,8 @@ def _odds(a: _Seen, b: _Seen) -> tuple[Ints, Ints, Floats]:
         differ_s = apart_s[rows, None] - apart_s
         drifted_s = _LOCKED_S + _DRIFT * abs(when_s[rows, None] - when_s)
         alike = (_cauchy(differ_s, _LOCKED_S) + _cauchy(differ_s, drifted_s)) / 2
-        density[rows] = (usual[rows] + (others * alike).sum(axis=1)) / (1 + others.sum(axis=1))
+        learned = (others * alike).sum(axis=1)
+        density[rows] = (_RESET * usual[rows] + learned) / (_RESET + others.sum(axis=1))
     return i, k, likeness * density / _CHANCE_PER_S
 
 

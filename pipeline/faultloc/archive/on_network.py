@@ -2,12 +2,15 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
+from pathlib import Path
 from statistics import median_low
 
 import numpy as np
 
-from faultloc.archive.fault import Source, time_of
+from faultloc.archive.fault import Fault, Source, stamp_s_of, time_of
+from faultloc.archive.folder import column_map_of, record_at, time_of_day
 from faultloc.archive.lines import network_line
+from faultloc.archive.log import FaultLog
 from faultloc.archive.matching import AGREE_S
 from faultloc.archive.routes import Route
 from faultloc.archive.sightings import in_order_of_rotation, streams_of
@@ -16,6 +19,7 @@ from faultloc.grid.network import Network
 from faultloc.grid.sensors import find_sensors
 from faultloc.records.record import Record
 from faultloc.records.recorded import Recorded
+from faultloc.records.sources import read_recorded
 from faultloc.records.waveforms import recorded_from_streams
 from faultloc.signals.streams import Stream
 
@@ -60,6 +64,22 @@ def recorded_of(
     named = in_order_of_rotation(named, network.frequency_hz)
     recorded = recorded_from_streams(name, named, sensors, network, epoch=time_of(common_s))
     return recorded, int(np.argmin(np.abs(recorded.starts_s or [0.0]))), used
+
+
+def recorded_in_log(log: FaultLog, fault: Fault, network: Network) -> tuple[Recorded, int]:
+    """The readings of a logged fault, from its files, and its number among their events."""
+    folder = Path(log.state("folder") or "")
+    sources = [source for source in fault.sources if source.role != "reclose"]
+    if sources:
+        routes = {route.line: route for s in sources if (route := log.route(s.connection.line))}
+        return recorded_of("", sources, routes, network, lambda name: record_at(folder, name))[:2]
+    if not fault.records:
+        raise InputError("the log names no record of it")
+    path = folder / fault.records[0]
+    recorded = read_recorded(path, network, column_map_of(path))
+    timings = [recorded.timing_of(event) for event in range(len(recorded.events))]
+    starts_s = [stamp_s_of(time_of_day(each.start)) if each else np.inf for each in timings]
+    return recorded, int(abs(np.array(starts_s) - fault.time_s).argmin())
 
 
 def _sensor_names(

@@ -7,8 +7,7 @@ import numpy as np
 from faultloc.archive.fault import Fault
 from faultloc.archive.log import FaultLog
 from faultloc.core.errors import InputError
-
-_BEYOND_THE_END = 1.05  # of the line's length: a route survey and line data differ a little
+from faultloc.line.inputs.towers import OVERSHOOT
 
 
 @dataclass(frozen=True)
@@ -37,7 +36,7 @@ def enter_finding(log: FaultLog, number: int, tower: str | None, km: float | Non
                 raise InputError(f"fault {number} is on no line, so it cannot have a distance")
             km = route.tower_km(tower) if tower is not None else km
             assert km is not None
-            if not 0 <= km <= _BEYOND_THE_END * (route.length_km or 0):
+            if not 0 <= km <= OVERSHOOT * (route.length_km or 0):
                 length = f"{route.length_km:g} km long" if route.length_km else "of unknown length"
                 raise InputError(
                     f"{km:g} km is not on line {route.line}, which is {length}; give the distance "

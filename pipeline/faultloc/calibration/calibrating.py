@@ -2,7 +2,6 @@
 
 import os
 import textwrap
-from collections import Counter
 from collections.abc import Iterable
 from dataclasses import replace
 from pathlib import Path
@@ -11,21 +10,19 @@ import numpy as np
 import yaml
 
 from faultloc.calibration import outcome
-from faultloc.calibration.history import History, read_places
+from faultloc.calibration.history import History, read_history, read_places
 from faultloc.calibration.learning import learn_from
 from faultloc.calibration.outcome import Calibrated, SetAside
 from faultloc.calibration.trial import left_out
-from faultloc.core.errors import InputError
+from faultloc.core.errors import InputError, listing
 from faultloc.files.atomic import check_output, write_text
 from faultloc.files.inputs import guarding_inputs
 from faultloc.files.schema import YamlFile, as_list
 from faultloc.files.text import fold
 from faultloc.grid.calibration import Calibration
-from faultloc.grid.network import Network
+from faultloc.grid.network import Network, warning_line
 from faultloc.importing.load import load_network
 from faultloc.locate.settings import Settings
-from faultloc.records.batches import Batch, batches_of
-from faultloc.records.sources import read_recorded
 
 _HEADING = """\
 # A network calibrated on past faults. Give this file as the network of any command.
@@ -33,6 +30,10 @@ _HEADING = """\
 # Keep the entries and `correlations` together; `faultloc calibrate` takes this file again.
 """
 _LONG_TEXTS = ("events", "correlations")
+_TOO_LATE = (
+    "its event has been learned from already, so the place can be taken only with the whole "
+    "history; give all the events that this network was calibrated on"
+)
 
 
 def write_calibrated(path: Path, network: str | Path, calibration: Calibration) -> None:
@@ -83,80 +84,77 @@ def calibrate_network(
     output: str | Path | None = None,
     *,
     known: str | Path | None = None,
+    towers: str | Path | None = None,
     channels: str | Path | None = None,
     out_of_service: Iterable[str] = (),
     settings: Settings | None = None,
 ) -> Calibrated:
-    """Learn from past `events`, each a file or folder as `locate_event` takes it.
+    """Learn from past `events`, each a file or folder as `locate_event` takes it, or a log.
 
-    `known` is a table of the places that crews found. The calibrated network is the result's
-    `network`, and is also written to the YAML file `output`, if that is given.
+    `known` is a table of the places that crews found, and `towers` that of the towers it names. The
+    calibrated network is the result's `network`, and is also written to the YAML file `output`, if
+    that is given.
     """
     settings = settings or Settings()
     sources = [events] if isinstance(events, str | Path) else list(events)
     loaded = load_network(network)
-    history = _read_history(
+    history, unread = read_history(
         [Path(source) for source in sources],
         load_network(loaded, out_of_service),
         Path(channels) if channels else None,
-        settings,
+        settings.unsynchronised,
     )
     if known:
-        line, x = read_places(Path(known), loaded, history.names)
+        tower_table = Path(towers) if towers else None
+        line, x = read_places(Path(known), loaded, history.names, tower_table, unread)
+        is_given = line >= 0
+        line, x = np.where(is_given, line, history.line), np.where(is_given, x, history.x)
         history = replace(history, line=line, x=x)
     if output:
         _check_output(Path(output), network)
 
+    set_aside = [SetAside(name, "event", why) for name, why in unread.items()]
+    notes = [warning] if (warning := warning_line(loaded)) else []
+    if loaded.calibration and (late := _late_places(history, loaded)):
+        counted, given = set(loaded.calibration.events), set(history.digests)
+        if counted <= given:
+            loaded, history = replace(loaded, calibration=None), _uncalibrated(history)
+            notes.append("to take the places of earlier events, the whole history was learned anew")
+        elif given <= counted:
+            raise InputError(f"the place of {listing(late)}: {_TOO_LATE}")
+        else:
+            set_aside += [SetAside(name, "place", _TOO_LATE) for name in late]
+
     learning = learn_from(history, loaded, settings)
     calibration = learning.calibration()
     before, after = left_out(history, settings, learning)
+    set_aside += [SetAside(history.names[r.event], r.what, r.why) for r in learning.remarks]
     if output and not isinstance(network, Network):
         write_calibrated(Path(output), network, calibration)
     return Calibrated(
         network=replace(loaded, calibration=calibration),
-        events=len(history.names),
+        events=len(history.names) + len(unread),
         events_used=int(learning.used.sum()),
         places_used=int(learning.placed.sum()),
         corrected=outcome.corrected_sensors(calibration),
         moved=outcome.moved_most(learning.start, calibration.learned),
-        set_aside=tuple(
-            SetAside(history.names[each.event], each.what, each.why) for each in learning.remarks
-        ),
+        set_aside=tuple(set_aside),
         before=before,
         after=after,
-        notes=outcome.notes_on(calibration),
+        notes=(*notes, *outcome.notes_on(calibration)),
     )
 
 
-def _read_history(
-    sources: list[Path], network: Network, channels: Path | None, settings: Settings
-) -> History:
-    """An event whose name is in several files is called `file/event`."""
-    if not sources:
-        raise InputError("there are no events to learn from; give one file or folder at least")
-    sources = list({source.resolve(): source for source in sources}.values())
-    named: list[tuple[str, str]] = []
-    batches: list[Batch] = []
-    for source, label in zip(sources, _labels(sources), strict=True):
-        recorded = read_recorded(source, network, channels)
-        own = batches_of(recorded, network, settings.unsynchronised)
-        batches += [replace(batch, events=batch.events + len(named)) for batch in own]
-        named += [(label, event) for event in recorded.events]
-    uses = Counter(fold(event) for _, event in named)
-    names = [event if uses[fold(event)] == 1 else f"{label}/{event}" for label, event in named]
-    return History(names, batches, np.full(len(names), -1), np.full(len(names), np.nan))
+def _late_places(history: History, network: Network) -> list[str]:
+    """The events that have a place, and that the network's calibration has counted already."""
+    counted = set(network.calibration.events if network.calibration else ())
+    events = zip(history.names, history.digests, history.line, strict=True)
+    return [name for name, digest, line in events if digest in counted and line >= 0]
 
 
-def _labels(sources: list[Path]) -> list[str]:
-    """Each one's stem or, if others share that, its path from the folder that holds them all."""
-    paths = [source.absolute() for source in sources]
-    labels = []
-    for path in paths:
-        alike = [other for other in paths if fold(other.stem) == fold(path.stem)]
-        holding_all = (each for each in path.parents if all(each in p.parents for p in alike))
-        folder = next(holding_all, path.anchor)
-        labels.append(path.relative_to(folder).as_posix() if len(alike) > 1 else path.stem)
-    return labels
+def _uncalibrated(history: History) -> History:
+    batches = [replace(b, network=replace(b.network, calibration=None)) for b in history.batches]
+    return replace(history, batches=batches)
 
 
 def _check_output(output: Path, network: str | Path | Network) -> None:

@@ -53,3 +53,9 @@ def main() -> None:
     except OSError as error:
         print(f"error: {error.filename or 'output'}: {error.strerror or error}", file=sys.stderr)
         sys.exit(2)
+    except MemoryError:
+        pass  # said below, once the arrays are freed
+    else:
+        return
+    print("error: ran out of memory; give smaller or fewer files, or free some", file=sys.stderr)
+    sys.exit(2)

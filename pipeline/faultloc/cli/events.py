@@ -93,13 +93,16 @@ def examples(
 def calibrate(
     events: Annotated[
         list[Path],
-        typer.Argument(metavar="EVENTS...", help="Past events, as `faultloc event` takes them."),
+        typer.Argument(metavar="EVENTS...", help="Past events as `event` takes them, or a log."),
     ],
     network: common.Network,
     output: common.Output,
     known: Annotated[
         Path | None,
         typer.Option(metavar="PLACES.csv", help="The places that crews found: event, line, x."),
+    ] = None,
+    towers: Annotated[
+        Path | None, typer.Option(metavar="TOWERS.csv", help="The towers that --known names.")
     ] = None,
     channels: Channels = None,
     out_of_service: OutOfService = None,
@@ -115,6 +118,7 @@ def calibrate(
         network,
         output,
         known=known,
+        towers=towers,
         channels=channels,
         out_of_service=common.split_commas(out_of_service),
         settings=settings_with(settings, unsynchronised),
