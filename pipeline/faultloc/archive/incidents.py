@@ -136,8 +136,9 @@ def _is_refault(first: Occurrence, later: Occurrence, line: str | None) -> bool:
             if each.fault_a > _LIKE_FIRST * min(own_a, default=0) or not is_live:
                 return True
     again = [each for each in later.sightings if each.relay in first_a]
-    nearest = max(again, key=lambda each: first_a[each.relay], default=None)
-    return nearest is not None and nearest.fault_a > _LIKE_FIRST * first_a[nearest.relay]
+    # A reclose from one end draws on some neighbours only, so the largest currents are compared.
+    least_a = _LIKE_FIRST * max((first_a[each.relay] for each in again), default=0)
+    return any(each.fault_a > least_a for each in again)
 
 
 def assemble(

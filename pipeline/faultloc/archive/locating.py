@@ -52,8 +52,12 @@ class _Locating:
         self._setup = setup
         self._incident = incident
         first = incident.occurrences[0].sightings if incident.occurrences else []
-        self._seen = [each for each in first if not each.is_gone]
-        self._first = Occurrence(self._seen, incident.time_s, is_timed=False)
+        present = [each for each in first if not each.is_gone]
+        self._first = Occurrence(present, incident.time_s, is_timed=False)
+        # The first occurrence's sightings, by line and end, with the best of each end first.
+        names = sorted({each.line for each in present})
+        self._ends = {name: by_end(self._first, setup.lines[name]) for name in names}
+        self._seen = [s for ends in self._ends.values() for own in ends.values() for s in own]
         self._records: dict[str, Record] = {}
 
     def outcome(self) -> Outcome:
@@ -77,7 +81,7 @@ class _Locating:
         incident = self._incident
         used = {(each.record, each.connection) for each in fault.sources}
         sources = []
-        for each in incident.sightings:
+        for each in dict.fromkeys(self._seen + incident.sightings):
             role = "own" if each.line == fault.line else "neighbour"
             if each not in self._seen:
                 role = "reclose" if role == "own" and not each.is_gone else ""
@@ -99,7 +103,7 @@ class _Locating:
         names = dict.fromkeys(each.line for each in largest_first)
         worth_trying = []
         for name in (name for name in names if name not in self._incident.suspects):
-            best = [own[0] for own in by_end(self._first, self._setup.lines[name]).values()]
+            best = [own[0] for own in self._ends.get(name, {}).values()]
             if is_miswired_bystander(self._first, self._setup.lines[name]):
                 continue
             if len(best) > 1 or not best[0].looks_backwards:
@@ -113,10 +117,7 @@ class _Locating:
     def _on_line(self, name: str) -> Fault:
         """By the main relays, then by the backups. Mixed pairs are tried if neither is sure."""
         line = self._setup.lines[name]
-        ends = [
-            _different(own)[:_RELAYS_AN_END]
-            for own in by_end(self._first, self._setup.lines[name]).values()
-        ]
+        ends = [_different(own)[:_RELAYS_AN_END] for own in self._ends.get(name, {}).values()]
         if not ends:
             return Fault(self._incident.time, name, "no_fault")
         every = list(product(*ends))
@@ -184,8 +185,7 @@ class _Locating:
         from faultloc.locate.methods import DEFAULT_METHOD
         from faultloc.locate.settings import Settings
 
-        best_first = sorted(self._seen, key=lambda each: (not each.is_whole, -each.rate_hz))
-        sources = [_source(each, "located") for each in best_first]
+        sources = [_source(each, "located") for each in self._seen]
         routes = {each.line: setup.lines[each.line].route for each in self._seen}
         try:
             recorded, event, used = recorded_of("", sources, routes, setup.network, self._record)

@@ -4,9 +4,9 @@ import contextlib
 import logging
 import sqlite3
 import sys
-import time
 from dataclasses import asdict, dataclass
 from pathlib import Path
+from time import sleep
 from typing import TYPE_CHECKING, Annotated
 
 import typer
@@ -204,7 +204,7 @@ def _watch(
     written = log.revision()
     trouble = ""
     while True:
-        time.sleep(pause_s)
+        sleep(pause_s)
         try:
             done = update(setup, log, workers)
             for path, cause in done.problems:
