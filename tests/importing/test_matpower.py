@@ -179,3 +179,10 @@ def test_a_flow_that_does_not_converge_falls_back_on_the_stored_voltages(saved):
     assert np.angle(network.buses.voltage_pu, deg=True) == pytest.approx([0, -1, -3, -8])
     assert "stored voltages are used" in network.warnings[0]
     assert network.loads.s_mva.real.sum() < 400
+
+
+def test_equipment_of_an_extension_is_named(tmp_path):
+    more = "mpc.storage = [10 0 5];\nmpc.gencost = [2 0 0 2 1 0];\n"
+    (tmp_path / "small.m").write_text(CASE_TEXT + more)
+    [unread] = [v for v in faultloc.load_network(tmp_path / "small.m").warnings if "not read" in v]
+    assert unread.endswith("At mpc.storage.")

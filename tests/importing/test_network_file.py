@@ -103,9 +103,9 @@ def test_a_wrong_entry_is_named(load, keys, message):
         load(**keys)
 
 
-def test_check_warns_first_and_its_draft_mends_the_warning(load, tmp_path, cli):
+def test_check_warns_first_and_its_draft_settles_the_warning(load, tmp_path, cli):
     load(lines={"10-20": {"length_km": 0.01}})
-    draft = tmp_path / "mended.yaml"
+    draft = tmp_path / "completed.yaml"
     output = cli("network", "check", tmp_path / "net.yaml", "--draft", draft)[1]
     assert output.index("no x''d") < output.index("0 km long") < output.index("R ohm")
     assert len(faultloc.load_network(draft).warnings) == 2

@@ -19,10 +19,12 @@ _MEANINGS = {
 }
 
 
-def settle_line_model(draft: Draft, stated: str | None) -> None:
+def settle_line_model(draft: Draft, stated: str | None, calibrated: str | None) -> None:
     """Turn the case's lines into totals, and record how they were read."""
     if stated:
         model, reason = stated, "as `line_model` says"
+    elif calibrated:
+        model, reason = calibrated, "as when the network was calibrated"
     elif draft.has_values_per_km:
         model, reason = DISTRIBUTED, "as the case gives them per km"
     elif fitting := _model_of_stored_solution(draft):

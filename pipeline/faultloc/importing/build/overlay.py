@@ -46,7 +46,7 @@ def apply_files(draft: Draft, files: Sequence[NetworkFile], line_model: str | No
     """Add the files' data, from the innermost file out, so that an outer one has the last word.
 
     Network-wide values only fill gaps: they replace neither the case's nor an element's own.
-    `line_model` serves if no file states one.
+    `line_model` is that of a calibration, and serves if no file states one.
     """
     layers = [_Layer(draft, file) for file in files]
 
@@ -65,7 +65,7 @@ def apply_files(draft: Draft, files: Sequence[NetworkFile], line_model: str | No
     for layer in layers:
         layer.set_transformers()
     turn_by_clocks(draft)
-    settle_line_model(draft, outermost("line_model") or line_model)
+    settle_line_model(draft, outermost("line_model"), line_model)
     orient_routes(draft)
     for layer in layers:
         layer.set_lines(phases)

@@ -3,6 +3,7 @@
 import cmath
 import io
 import math
+import re
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
@@ -32,6 +33,8 @@ _LEAST_COLUMNS = {"bus": 10, "gen": 9, "branch": 11, "dcline": 11, "baseMVA": 1}
 # Limits, ratings and area numbers: real cases write Inf or NaN there, and no harm comes of it.
 _MAY_BE_UNSET = {"bus": [6, 7], "gen": [3, 4, 6, 8], "branch": [5, 6, 7], "dcline": [9, 10]}
 _STATUS_COLUMN = {"gen": 7, "branch": 10, "dcline": 2}
+# What extensions of the format add to the network, unlike their costs, names and candidates.
+_EQUIPMENT = re.compile(r"storage|switch|load|shunt|(bus|conv|branch)_?dc|dc(bus|conv|branch)")
 _PQ = 1
 _SLACK = 3
 _ISOLATED = 4
@@ -70,6 +73,8 @@ class _Reader:
         self._branches()
         if np.size(self.case.get("dcline", 0)) > 1:
             self._dc_lines()
+        tables = [name for name in self.case if _EQUIPMENT.fullmatch(name)]
+        draft.warn_unread("Tables", [f"mpc.{name}" for name in tables])
         return draft
 
     def _generators(self) -> None:

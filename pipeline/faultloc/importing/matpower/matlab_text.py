@@ -60,7 +60,7 @@ def read_tables(path: Path) -> dict[str, Any]:
             ) from error
         if script.has_ended:
             break
-    return {name: script.values.get(script.prefix + name) for name in TABLES + TEXTS}
+    return {name: script.values.get(script.prefix + name) for name in (*script.fields, *TABLES)}
 
 
 def _statements(text: str) -> Iterator[tuple[int, str]]:
@@ -68,9 +68,8 @@ def _statements(text: str) -> Iterator[tuple[int, str]]:
     block = r"(?ms)^[ \t]*%\{[ \t]*$.*?^[ \t]*%\}[ \t]*$"
     text = re.sub(block, lambda match: "\n" * match[0].count("\n"), text)
     # A continued line ends in \r, which counts as a line but is a blank.
-    text = re.sub(
-        rf"({_STRING})|[%#].*|(\.\.\..*\n)", lambda match: match[1] or "\r" * bool(match[2]), text
-    )
+    marks = rf"({_STRING})|[%#].*|(\.\.\..*\n)"
+    text = re.sub(marks, lambda match: match[1] or ("\r" if match[2] else ""), text)
     depth = start = 0
     line = 1
     for mark in re.finditer(rf"{_STRING}|[\[\](){{}};,\n]", text + "\n"):
@@ -87,6 +86,7 @@ class _Script:
     def __init__(self) -> None:
         self.values: dict[str, Any] = {k: np.float64(v) for k, v in (_CONSTANTS | _NUMBERS).items()}
         self.prefix = "mpc."
+        self.fields: list[str] = []  # of the case, known or not
         self.has_ended = False
         self._has_header = False
         self._conditions: list[bool] = []
@@ -115,6 +115,8 @@ class _Script:
         if not parts or f"{parts[1]}." == self.prefix:
             raise ValueError(statement)
         name, index, text = parts.groups()
+        if name.startswith(self.prefix) and (self.prefix or name in TEXTS):
+            self.fields.append(name.removeprefix(self.prefix))
         if name in [self.prefix + each for each in TEXTS] and not index:
             rows = (re.findall(_STRING, row) for row in re.findall(rf"(?:{_STRING}|[^;\n])+", text))
             self.values[name] = [[word[1:-1] for word in row] for row in rows if row]

@@ -28,6 +28,7 @@ def read_transformers(
         return
     z, y, tap = _equivalent_circuits(net, two, three)
     shifted_otherwise = []
+    magnetised = []
     for k, row in enumerate(two.itertuples()):
         branch = DraftBranch(bus[row.hv_bus], bus[row.lv_bus], z[k], y[k], tap[k])
         if windings := _windings(draft, "trafo", row, 2):
@@ -40,6 +41,9 @@ def read_transformers(
             z0 = row.vk0_percent
             r0 = number(row, "vkr0_percent", 0)
             branch.z0_pu = complex(r0, np.sqrt(z0**2 - r0**2)) * abs(z[k] / row.vk_percent)
+        if number(row, "mag0_percent") > 0 and "YN" in windings and "D" not in windings:
+            end = (branch.from_bus, branch.to_bus)[windings.index("YN")]
+            magnetised.append(draft.gap_at(end, draft.branch_name(branch)))
         # pandapower has one neutral impedance: on the hv side if that is earthed, else on the lv.
         neutral_ohm = complex(number(row, "rn_ohm", 0), number(row, "xn_ohm", 0))
         if windings and "N" not in windings[0]:
@@ -48,6 +52,12 @@ def read_transformers(
             branch.neutrals_pu = (neutral_ohm / draft.base_ohm(branch.from_bus), 0j)
         draft.branches.append(branch)
     warn_of_other_shifts(draft, shifted_otherwise)
+    draft.warn_unless_given(
+        "grounds",
+        "Transformers with no delta and a zero-sequence magnetising impedance",
+        magnetised,
+        "its path to earth is left out; give `grounds`",
+    )
     zero, has_zero = _zero_sequence_twins(three)
     z0 = _equivalent_circuits(net, two, zero)[0] if has_zero.any() else z
     for n, row in enumerate(three.itertuples()):

@@ -95,7 +95,8 @@ def _upgrade(raw: RawFile) -> None:
             owner = fields[10]
             bus.fields = [*fields[:4], *fields[6:8], owner, *fields[8:10]]
         for branch in raw["BRANCH"]:
-            branch.fields[14:14] = ["1"] * (len(branch.fields) > 14)  # the metered end
+            if len(branch.fields) > 14:
+                branch.fields.insert(14, "1")  # the metered end
     if raw.version <= 31:
         for shunt in raw["SWITCHED SHUNT"]:
             shunt.fields[2:2] = ["0", "1"]  # the adjustment method, and in service

@@ -15,6 +15,8 @@ Row = dict[str, Any]
 _RATINGS = " -" * 12
 _WINDING = f"windv# nomv# ang#{_RATINGS} cod# - - - - - - - tab#"
 _VSC = "ibus# type# mode# dcset# acset# - - - smax#"
+_GENERATOR = "ibus machid pg qg qt qb vs ireg - mbase zr zx rt xt gtap stat - pt pb"
+_CONVERTER = "ib - - - - - - - - - - - setvl"
 _TRANSFORMER = (
     "ibus jbus kbus ckt cw cz cm mag1 mag2 - name stat - - - - - - - - vecgrp zcod",
     "r1_2 x1_2 sbase1_2 r2_3 x2_3 sbase2_3 r3_1 x3_1 sbase3_1",
@@ -25,12 +27,7 @@ _TABLES = {
     "bus": ("BUS", "ibus name baskv ide - - - vm va"),
     "load": ("LOAD", "ibus loadid stat - - pl ql ip iq yp yq - - - dgenp dgenq dgenm"),
     "fixshunt": ("FIXED SHUNT", "ibus shntid stat gl bl"),
-    "generator": (
-        "GENERATOR",
-        "ibus machid pg qg qt qb vs ireg - mbase zr zx rt xt gtap stat - pt pb"
-        + " -" * 9
-        + " wmod",
-    ),
+    "generator": ("GENERATOR", f"{_GENERATOR} - - - - - - - - - wmod"),
     "acline": ("BRANCH", f"ibus jbus ckt rpu xpu bpu name{_RATINGS} gi bi gj bj stat - len"),
     "sysswd": ("SYSTEM SWITCHING", f"ibus jbus ckt xpu{_RATINGS} stat"),
     "transformer": ("TRANSFORMER", *_TRANSFORMER),
@@ -77,7 +74,7 @@ def read_rawx_file(path: Path) -> RawFile:
         own = converters[str(row.get("name"))]
         control = _record(path, row | {"nconv": len(own)}, "name nconv - - mdc vconv - vconvn")
         found["MULTI-TERMINAL DC"] += [control]
-        found["MULTI-TERMINAL DC"] += [_record(path, v, "ib" + " -" * 11 + " setvl") for v in own]
+        found["MULTI-TERMINAL DC"] += [_record(path, v, _CONVERTER) for v in own]
     parts = {name: _grouped_by(tables.pop(name, []), "isub") for name in _SUBSTATION_PARTS}
     for row in tables.pop("sub", []):
         found["SUBSTATION"].append(_record(path, row, "isub name lati long"))

@@ -65,7 +65,7 @@ def _joined_nodes(case: Case, nodes: dict[int, Record], switches: list[Record]) 
         ends = [switch.bus(0), switch.bus(1)]
         if not nodes.keys() >= set(ends):
             raise switch.error("this switch names a node that the substation lacks; correct it")
-        if switch.number(5, 1) == 1 and all(nodes[end].number(3, 1) for end in ends):
+        if switch.number(5, 1) and all(nodes[end].number(3, 1) for end in ends):
             near, far = (case.index[nodes[end].bus(2)] for end in ends)
             if near == far:
                 joined.merge(*ends)
