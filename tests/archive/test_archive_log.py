@@ -42,6 +42,10 @@ def test_late_records_improve_one_entry_which_keeps_its_finding(cli, tmp_path):
     assert (again.files_read, again.faults, faults) == (0, [], [fault])
     assert _state(tmp_path / "records") == before
 
+    cli("patrol", tmp_path / "faults.db", fault.id, "--km", 3, "--line", "l17-18")
+    figures = json.loads(cli("patrol", tmp_path / "faults.db", "--json")[1])
+    assert (figures["elsewhere"], figures["mean_error_km"]) == (1, None)
+
 
 def test_broken_files_are_listed_and_read_again_when_they_change(cli, tmp_path):
     *_, samples = copy_records(tmp_path, GRANGE, KIRK)

@@ -6,6 +6,7 @@ from archive_cases import GRANGE, KIRK, TRUE_KM, copy_records, updated, words_fo
 from faultloc import InputError
 from faultloc.archive.lines import read_lines
 from faultloc.archive.relays import Heading, Relays
+from faultloc.archive.setup import Setup
 
 HEADER = "line,from,to,length_km,r1_ohm,x1_ohm,r0_ohm,x0_ohm\n"
 ENDS = {
@@ -26,7 +27,7 @@ def _file(folder, name, text):
 @pytest.fixture
 def lines(tmp_path):
     rows = "".join(f"{name},{a},{b},50,1,15,9,40\n" for name, (a, b) in ENDS.items())
-    return read_lines(_file(tmp_path, "lines.csv", HEADER + rows), None, None)
+    return read_lines(_file(tmp_path, "lines.csv", HEADER + rows), None)
 
 
 def _heading(path, station, device, currents=(CURRENTS,)):
@@ -123,7 +124,7 @@ def test_a_corrected_draft_is_taken_and_only_its_files_are_read_again(cli, tmp_p
 def test_a_bad_line_is_refused_with_its_row(tmp_path, row, cause):
     path = _file(tmp_path, "lines.csv", f"{HEADER}B,Ash,Oak,5,1,2,3,4\n{row}\n")
     with pytest.raises(InputError, match=f"row 3: .*{cause}"):
-        read_lines(path, None, None)
+        read_lines(path, None)
 
 
 def test_a_line_file_and_towers_in_any_order(tmp_path):
@@ -131,11 +132,11 @@ def test_a_line_file_and_towers_in_any_order(tmp_path):
     _file(tmp_path, "a.yaml", f"sections: [{section}, {section}]\nends: [Ash, Elm]\n")
     table = _file(tmp_path, "lines.csv", "line,from,to,file\nA,Ash,Elm,a.yaml\n")
     text = "line;tower;mi;lat;lon\na;9b;9,9;10;-179,9\nA;1;0;9;179,9\nA;5;4,95;;\n"
-    route = read_lines(table, _file(tmp_path, "towers.csv", text), None)["A"].route
+    [route] = Setup.read(tmp_path, table, _file(tmp_path, "towers.csv", text)).routes
     assert (route.length_km, route.nearest_tower(13.0)) == (16, "9b")
     assert route.position(0.75 * 9.9 * 1.609344) == pytest.approx((9.75, -179.95))
 
     with pytest.raises(InputError, match="its length in miles"):
-        read_lines(table, _file(tmp_path, "towers.csv", text.replace("mi", "km")), None)
+        Setup.read(tmp_path, table, _file(tmp_path, "towers.csv", text.replace("mi", "km")))
     with pytest.raises(InputError, match="make `from` its first end"):
-        read_lines(_file(tmp_path, "lines.csv", "line,from,to,file\nA,Elm,Ash,a.yaml"), None, None)
+        read_lines(_file(tmp_path, "lines.csv", "line,from,to,file\nA,Elm,Ash,a.yaml"), None)

@@ -34,6 +34,7 @@ JSON_KEYS = (
     "faulted_phases",
     "reclose",
     "method",
+    "found_line",
     "found_km",
     "found_tower",
     "records",
@@ -81,7 +82,7 @@ class Fault:
     the third leg of a teed line, which has no towers here. `records` are the files that saw it.
 
     The log fills in `id`, `from_station`, `tower`, `latitude` and `longitude`, and what the patrol
-    found: `found_km` and `found_tower`.
+    found: `found_line`, `found_km` and `found_tower`.
     """
 
     time: datetime
@@ -104,6 +105,7 @@ class Fault:
     tower: str | None = None
     latitude: float | None = None
     longitude: float | None = None
+    found_line: str | None = None
     found_km: float | None = None
     found_tower: str | None = None
 
@@ -130,7 +132,7 @@ class Fault:
         """The located distance less the one that the patrol found."""
         if self.found_km is None or self.distance_km is None or not self.has_place:
             return None
-        return self.distance_km - self.found_km
+        return self.distance_km - self.found_km if self.found_line == self.line else None
 
     @property
     def map_link(self) -> str | None:
@@ -234,6 +236,8 @@ def finding_words(fault: Fault) -> str | None:
     if fault.found_km is None:
         return None
     tower = f"at tower {fault.found_tower}, " if fault.found_tower else ""
+    if fault.found_line != fault.line:
+        return f"the patrol found it on {fault.found_line}, {tower}at {fault.found_km:.2f} km"
     error = "" if fault.error_km is None else f"; the answer was {abs(fault.error_km):.2f} km off"
     return f"the patrol found it {tower}{fault.found_km:.2f} km from {fault.from_station}{error}"
 

@@ -178,7 +178,8 @@ def assemble(
 
 def _continues(incident: Incident, occurrence: Occurrence, suspects: list[str]) -> bool:
     """Whether it follows a trip of the incident's line, or is seen so soon that it must."""
-    if any(each.was_open and each.line in incident.suspects for each in occurrence.sightings):
+    own = [each for each in occurrence.sightings if each.line in incident.suspects]
+    if any(_has_been_opened(each, incident.occurrences[0]) for each in own):
         return not suspects or not set(suspects).isdisjoint(incident.suspects)
     if occurrence.time_s - incident.last_s > _RECLAIM_S:
         return False
@@ -186,6 +187,12 @@ def _continues(incident: Incident, occurrence: Occurrence, suspects: list[str]) 
         return not set(suspects).isdisjoint(incident.suspects)
     relays = {each.relay for each in incident.sightings}
     return any(each.relay in relays for each in occurrence.sightings)
+
+
+def _has_been_opened(later: Sighting, first: Occurrence) -> bool:
+    """A line with next to no load looks open at any time, unless its voltage is gone too."""
+    was_loaded = any(not each.was_open for each in first.sightings if each.line == later.line)
+    return later.was_dead or (later.was_open and was_loaded)
 
 
 def _with_exports(incidents: list[Incident], exports: list[Fault]) -> list[Incident]:

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from faultloc.archive.routes import Route, route_of, station_of
-from faultloc.archive.towers import LINE_COLUMNS, TowerTable
+from faultloc.archive.towers import LINE_COLUMNS
 from faultloc.core.errors import InputError, listing, raise_all
 from faultloc.files.cache import digest
 from faultloc.files.schema import YamlFile
@@ -69,20 +69,13 @@ class KnownLine:
         return digest(repr((self.name, self.stations, self.file.tree)))
 
 
-def read_lines(
-    lines: Path | None, towers: Path | None, network: Network | None
-) -> dict[str, KnownLine]:
+def read_lines(lines: Path | None, network: Network | None) -> dict[str, KnownLine]:
     """By name. A network adds the lines that the table lacks."""
     known = _from_table(lines, network) if lines else []
     if network:
         known += _others_of(network, known)
     if not known:
         raise InputError("give the lines, as a table with --lines or as a network with --network")
-    if towers:
-        table = TowerTable(towers)
-        known = [replace(line, route=table.add_to(line.route)) for line in known]
-        if strangers := table.other_lines(line.name for line in known):
-            logger.warning("%s: left out, as no such line is known: %s", towers, listing(strangers))
     return {line.name: line for line in known}
 
 

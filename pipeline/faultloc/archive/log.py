@@ -42,7 +42,7 @@ CREATE TABLE faults (
     from_station TEXT, x REAL, distance_km REAL, distance_low_km REAL, distance_high_km REAL,
     leg TEXT, tower TEXT, latitude REAL, longitude REAL, faulted_phases TEXT, reclose TEXT,
     method TEXT, methods TEXT, notes TEXT, records TEXT, sources TEXT,
-    found_km REAL, found_tower TEXT, incident TEXT
+    found_line TEXT, found_km REAL, found_tower TEXT, incident TEXT
 );
 CREATE INDEX faults_by_time ON faults (time_s);
 CREATE INDEX faults_by_incident ON faults (incident);
@@ -70,6 +70,7 @@ CREATE INDEX incidents_by_time ON incidents (time_s);
 CREATE TABLE relay_checks (relay TEXT, time_s REAL, quantity TEXT, value REAL, peers TEXT);
 CREATE INDEX relay_checks_by_time ON relay_checks (time_s)
 """
+_LOG_COLUMNS = ("id", "found_line", "found_km", "found_tower")
 _ANSWER_COLUMNS = (
     "line",
     "status",
@@ -286,7 +287,7 @@ def _row(fault: Fault) -> dict[str, Any]:
 
 def _fault(row: Any) -> Fault:
     return Fault(
-        **{column: row[column] for column in (*_ANSWER_COLUMNS, "id", "found_km", "found_tower")},
+        **{column: row[column] for column in (*_ANSWER_COLUMNS, *_LOG_COLUMNS)},
         time=datetime.fromisoformat(row["time"]),
         methods=tuple(map(tuple, json.loads(row["methods"]))),
         notes=tuple(json.loads(row["notes"])),
@@ -308,4 +309,4 @@ def fault_to_text(fault: Fault) -> str:
 
 
 def fault_from_text(text: str) -> Fault:
-    return _fault(json.loads(text) | dict.fromkeys(("id", "found_km", "found_tower")))
+    return _fault(json.loads(text) | dict.fromkeys(_LOG_COLUMNS))

@@ -9,6 +9,8 @@ from typing import Self
 from faultloc.archive.fault import Fault, fault_of_event
 from faultloc.archive.lines import KnownLine, network_line, read_lines
 from faultloc.archive.relays import Relays
+from faultloc.archive.routes import Route
+from faultloc.archive.towers import TowerTable
 from faultloc.core.errors import InputError
 from faultloc.event.answer import Answer
 from faultloc.files.cache import digest
@@ -17,11 +19,12 @@ from faultloc.grid.network import Network, network_to_json
 
 @dataclass(frozen=True)
 class Setup:
-    """`tables` are the files that it was read from, which may lie in the folder."""
+    """`routes` have the lines' towers. `tables` are the files that it was read from."""
 
     folder: Path
     lines: dict[str, KnownLine]
     relays: Relays
+    routes: tuple[Route, ...] = ()
     network: Network | None = None
     tables: tuple[Path, ...] = ()
 
@@ -36,9 +39,17 @@ class Setup:
     ) -> Self:
         if not folder.is_dir():
             raise InputError(f"{folder}: no such folder; give the one that holds the records")
-        known = read_lines(lines, towers, network)
+        known = read_lines(lines, network)
+        routes = [line.route for line in known.values()]
+        if towers:
+            routes = TowerTable(towers).add_to_all(routes)
         tables = tuple(path.resolve() for path in (lines, towers, relays) if path)
-        return cls(folder.resolve(), known, Relays(known, relays), network, tables)
+        return cls(folder.resolve(), known, Relays(known, relays), tuple(routes), network, tables)
+
+    @cached_property
+    def without_towers(self) -> "Setup":
+        """All that reading and locating need, and quick to send to a worker."""
+        return replace(self, routes=())
 
     def check_outside(self, *outputs: Path | None) -> None:
         for output in filter(None, outputs):

@@ -14,7 +14,7 @@ from faultloc.core.errors import InputError
 from faultloc.line.inputs.channels import choose, kind_of, stream_of
 from faultloc.line.terminal import Terminal
 from faultloc.records import rotation
-from faultloc.records.record import Record
+from faultloc.records.record import TRAVELLING_WAVE_HZ, Record
 from faultloc.signals.changes import Change, pre_window
 from faultloc.signals.disturbances import FaultView, find_faults
 from faultloc.signals.envelope import CYCLE, Envelope, sampled_runs
@@ -27,6 +27,8 @@ _FAULT_WINDOW = (0.4, 2.4)
 _SHORTEST_WINDOW = 1.0
 _TRIP_WITHIN = 8
 _RINGING = 2
+
+_SHORTEST_RECORD = 3  # cycles: one before a fault and two in it
 
 _OFF = 0.15  # of what a phase carried, or of the largest phase: less means that its pole is open
 _NOISE_OF_FAULT = 0.003  # of the fault's current, the most that an open pole's channel shows
@@ -77,7 +79,11 @@ class Sighting:
         """Whether a pole was open before the fault, as it is in a reclose."""
         load_a = abs(self.current[0])
         is_idle = load_a.min() < max(_OFF * load_a.max(), _NOISE_OF_FAULT * self.fault_a)
-        return bool(is_idle or abs(self.voltage[0]).min() <= _DEAD_V * abs(self.voltage).max())
+        return bool(is_idle) or self.was_dead
+
+    @property
+    def was_dead(self) -> bool:
+        return bool(abs(self.voltage[0]).min() <= _DEAD_V * abs(self.voltage).max())
 
     @cached_property
     def looks_backwards(self) -> bool:
@@ -122,6 +128,11 @@ def sightings_of(record: Record, name: str, connection: Connection) -> list[Sigh
     if not record.is_dated:
         raise InputError("its date is impossible, so it cannot be sorted; correct its .cfg file")
     cycle_s = 1 / record.frequency_hz
+    if (
+        record.highest_rate_hz > TRAVELLING_WAVE_HZ
+        and np.ptp(record.time_s) < _SHORTEST_RECORD * cycle_s
+    ):
+        raise InputError("it holds only travelling waves; locate it with `faultloc line`")
     streams = [stream.thinned(cycle_s) for stream in streams_of(record, connection)]
     streams = in_order_of_rotation(streams, record.frequency_hz)
 

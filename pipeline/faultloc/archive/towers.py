@@ -1,5 +1,6 @@
 """A utility's table of towers, for all of its lines."""
 
+import logging
 from collections.abc import Iterable
 from dataclasses import replace
 from pathlib import Path
@@ -7,11 +8,13 @@ from pathlib import Path
 import numpy as np
 
 from faultloc.archive.routes import Route
-from faultloc.core.errors import InputError, raise_all
+from faultloc.core.errors import InputError, listing, raise_all
 from faultloc.files.tables import column_key, read_table
 from faultloc.files.text import fold
 from faultloc.line.inputs.towers import KM_BY_COLUMN, NAME_COLUMNS, OVERSHOOT
 from faultloc.line.model import KM_A_MILE
+
+logger = logging.getLogger(__name__)
 
 LINE_COLUMNS = ("line", "line_name", "circuit")
 
@@ -49,9 +52,14 @@ class TowerTable:
         other = key[1:] if key[:1] == "l" and key[1:2].isdecimal() else f"l{key}"
         return self._rows.get(key) or self._rows.get(other, [])
 
-    def other_lines(self, known: Iterable[str]) -> list[str]:
-        taken = {row for line in known for row in self._rows_of(line)[:1]}
-        return [self._lines[rows[0]] for rows in self._rows.values() if rows[0] not in taken]
+    def add_to_all(self, routes: Iterable[Route]) -> list[Route]:
+        """Warns of the table's lines that are not among them."""
+        routes = list(routes)
+        taken = {row for route in routes for row in self._rows_of(route.line)[:1]}
+        if others := [self._lines[rows[0]] for rows in self._rows.values() if rows[0] not in taken]:
+            path = self._table.path
+            logger.warning("%s: left out, as no such line is known: %s", path, listing(others))
+        return [self.add_to(route) for route in routes]
 
     def add_to(self, route: Route) -> Route:
         """The route with its towers, and with their positions if they have any."""

@@ -39,7 +39,8 @@ def update(setup: Setup, log: FaultLog, workers: int = 1) -> Update:
     done = Update()
     with log.turn("read"):
         catalogue = Catalogue(log)
-        log.set_routes(line.route for line in setup.lines.values())
+        log.set_routes(setup.routes)
+        setup = setup.without_towers
         log.set_state("folder", os.fspath(setup.folder))
         catalogue.follow(setup)
         count = catalogue.compare(walk(setup))
@@ -93,9 +94,9 @@ class _Sorting:
 
     def _tasks(self, periods: list[int]) -> Iterator[tuple[Setup, Incident]]:
         for period in periods:
-            for incident in self._sort(period):
-                key = self._key(incident)
-                self._keys.add(key)
+            incidents = {self._key(incident): incident for incident in self._sort(period)}
+            self._keys.update(incidents)
+            for key, incident in incidents.items():
                 query = "SELECT 1 FROM incidents WHERE key = ?"
                 if not self._log.db.execute(query, (key,)).fetchone():
                     self._waiting.append((key, incident))
@@ -160,24 +161,23 @@ class _Sorting:
             self._note_incident(key, incident.time_s, set_aside, incident.records)
 
     def _earlier_entries(self, incident: Incident) -> list[Fault]:
-        """Those made from some of its records, or of its time and line, and not yet taken."""
+        """Those of its time and line, or made from one of its sightings, and not yet taken."""
         rows = self._log.db.execute(
-            "SELECT id, time_s, line, records, incident FROM faults WHERE time_s BETWEEN ? AND ?",
+            "SELECT id, incident FROM faults WHERE time_s BETWEEN ? AND ?",
             (incident.time_s - MOST_OFFSET_S, incident.time_s + MOST_OFFSET_S),
         ).fetchall()
-        records = set(incident.records)
         sighted = {(each.record, each.stamp_s) for each in incident.sightings}
         lines = {*incident.suspects, *(fault.line for fault in incident.exports)}
-        found = []
-        for number, time_s, line, stored, key in rows:
-            is_near = abs(time_s - incident.time_s) < _SAME_FAULT_S
-            is_shared = not records.isdisjoint(json.loads(stored))
-            if key in self._keys or not (is_shared or (is_near and line in lines)):
-                continue
-            old = self._log.fault(number)
-            if is_near or sighted & {(each.record, each.stamp_s) for each in old.sources}:
-                found.append(old)
-        return found
+        times_s = [incident.time_s, *(fault.time_s for fault in incident.exports)]
+
+        def is_its(old: Fault) -> bool:
+            is_then = any(abs(old.time_s - time_s) < _SAME_FAULT_S for time_s in times_s)
+            if is_then and (old.line in lines or not lines):
+                return True
+            return any((each.record, each.stamp_s) in sighted for each in old.sources)
+
+        free = (self._log.fault(number) for number, key in rows if key not in self._keys)
+        return [old for old in free if is_its(old)]
 
     def _drop_outdated(self, period: int) -> None:
         """Later records can show that an entry was no fault of its own. A patrol's word stays."""

@@ -128,7 +128,7 @@ def _logged(path: Path, label: str, network: Network, unread: dict[str, str]) ->
                 continue
             recorded.events[event] = name
             source = _Source(label, recorded, [event])
-            route = log.route(fault.line)
+            route = log.route(fault.found_line)
             on_network = network_line(network, route) if route else None
             if on_network and route and route.length_km and fault.found_km is not None:
                 x = min(fault.found_km / route.length_km, 1)

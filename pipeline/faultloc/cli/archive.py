@@ -92,6 +92,9 @@ def patrol(
     km: Annotated[
         float | None, typer.Option("--km", metavar="KM", help="Or its distance from `from`.")
     ] = None,
+    line: Annotated[
+        str | None, typer.Option(metavar="NAME", help="Its line, if the log has another.")
+    ] = None,
     forget: Annotated[bool, typer.Option("--forget", help="Take a finding back.")] = False,
     pages: common.Pages = None,
     export: common.Exports = None,
@@ -109,7 +112,7 @@ def patrol(
     outputs.check()
     with FaultLog(log, must_exist=True) as fault_log:
         if fault is not None:
-            entered = enter_finding(fault_log, fault, tower, km)
+            entered = enter_finding(fault_log, fault, tower, km, line)
             rows = [entered.to_dict()]
             text = "\n  ".join([headline(entered), *details(entered)])
         else:

@@ -87,9 +87,7 @@ def strip_plot(routes: Sequence[Route], faults: Sequence[Fault], has_links: bool
         _strokes(strips, MUTED, 2.5) | {"showlegend": False},
         *_fault_marks(placed, intervals, has_links),
     ]
-    found = [
-        (f.found_km, rows[f.line]) for f in faults if f.line in rows and f.found_km is not None
-    ]
+    found = [(f.found_km, rows[f.found_line]) for f in faults if f.found_line in rows]
     if found:
         marker = {"symbol": "line-ns-open", "size": 18, "color": "black"}
         data.append(_points(found) | {"name": "found by patrol", "marker": marker})

@@ -46,7 +46,7 @@ def faults_table(faults: Sequence[Fault], title: str = "") -> TextTable:
         "km": [number(fault.distance_km if fault.has_place else None, 1) for fault in faults],
         "95% interval": [_interval(fault) for fault in faults],
         "tower": [fault.tower or "-" for fault in faults],
-        "found at km": [number(fault.found_km, 1) for fault in faults],
+        "found at km": [_found(fault) for fault in faults],
     }
     shown = {title: cells for title, cells in columns.items() if any(c != "-" for c in cells)}
     labels = len(shown.keys() & list(columns)[: list(columns).index("km")])
@@ -61,6 +61,11 @@ def _doubt(fault: Fault) -> str:
     return "relays differ" if fault.has_disagreement else "-"
 
 
+def _found(fault: Fault) -> str:
+    is_elsewhere = fault.found_line not in (None, fault.line)
+    return f"on {fault.found_line}" if is_elsewhere else number(fault.found_km, 1)
+
+
 def _interval(fault: Fault) -> str:
     if not fault.has_place or fault.distance_low_km is None:
         return "-"
@@ -69,13 +74,13 @@ def _interval(fault: Fault) -> str:
 
 def lines_table(figures: Sequence[LineFigures], title: str = "") -> TextTable:
     """The errors are shown once a patrol has found a fault."""
-    headings = ["line", "faults", "failed recloses", "found", "in interval"]
+    headings = ["line", "faults", "failed recloses", "found", "on another line", "in interval"]
     headings += ["mean error, km", "largest, km", "bias, km"]
     rows = [
         [
             each.line,
             *map(str, (each.faults, each.failed_recloses, each.found)),
-            str(each.in_interval) if each.found else "-",
+            *(str(count) if each.found else "-" for count in (each.elsewhere, each.in_interval)),
             *(number(km, 2) for km in (each.mean_error_km, each.largest_error_km, each.bias_km)),
         ]
         for each in figures
