@@ -153,7 +153,8 @@ def test_reports_are_self_contained_and_keep_text_as_text(simulate, cli, tmp_pat
         page = Page(tmp_path / file)
         assert verdict in page.text
         assert "svg" in page.tags
-        assert not page.tags & {"script", "link"}
+        assert "link" not in page.tags
+        assert ("script" in page.tags) == (file == "event.html")  # which has waveforms to zoom
         assert page.addresses
         assert all(address.startswith("data:") for address in page.addresses)
 

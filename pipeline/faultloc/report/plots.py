@@ -14,11 +14,12 @@ from faultloc.report.palette import ALERT, MUTED, SERIES
 
 Json = dict[str, Any]
 
-FAULT_WINDOW = "#F0E442"
+HOW_TO_ZOOM = "Drag to zoom, and double-click to go back."
+_FAULT_WINDOW = "#F0E442"
 _PANEL_PX = 130
 _STATUS_PX = 18
 _TITLE_PX = 24
-_MARGIN_PX = {"l": 48, "r": 8, "t": 56, "b": 44}
+_MARGIN_PX = {"l": 48, "r": 8, "t": 80, "b": 44}
 _MOST_POINTS = 12_000  # of one curve
 _MOST_STATUSES = 40
 _DASHES = ("solid", "9px,2px", "3px,2px")
@@ -159,7 +160,7 @@ def _windows(timing: Timing | None) -> list[Json]:
     if timing:
         windows = [
             (timing.pre_window_s, MUTED, "pre-fault window"),
-            (timing.fault_window_s, FAULT_WINDOW, "fault window"),
+            (timing.fault_window_s, _FAULT_WINDOW, "fault window"),
         ]
     for (first_s, last_s), colour, name in windows:
         span = {"x0": 1e3 * first_s - 0.5, "x1": 1e3 * last_s + 0.5}  # so that one frame shows

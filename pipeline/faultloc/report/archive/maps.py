@@ -19,7 +19,7 @@ _KINDS = {
     "ambiguous": (SERIES[3], "circle-open"),
 }
 _LAYOUT: Json = {
-    "margin": {"l": 48, "r": 8, "t": 30, "b": 44},
+    "margin": {"l": 48, "r": 8, "t": 30, "b": 80},
     "hovermode": "closest",
     "legend": {"orientation": "h", "x": 0, "y": 0, "yref": "container", "yanchor": "bottom"},
 }
@@ -110,7 +110,7 @@ def strip_plot(routes: Sequence[Route], faults: Sequence[Fault], has_links: bool
         "yaxis": {"visible": False, "range": [len(routes) - 0.5, -0.8], "fixedrange": True},
         "annotations": names,
     }
-    return Plot(data, layout, _STRIP_PX * len(routes) + 130)
+    return Plot(data, layout, _STRIP_PX * len(routes) + 140)
 
 
 def _interval_km(fault: Fault) -> tuple[float, float]:

@@ -23,7 +23,7 @@ from faultloc.records.recorded import Trace
 from faultloc.report.archive import maps, tables
 from faultloc.report.archive.exports import write_export
 from faultloc.report.page import Link, Mood, Section, Verdict, plotting_library, write_page
-from faultloc.report.plots import waveform_plot
+from faultloc.report.plots import HOW_TO_ZOOM, waveform_plot
 from faultloc.report.tables import TextTable
 from faultloc.signals.clock import offset_words
 
@@ -179,7 +179,7 @@ def _waveform_sections(log: FaultLog, fault: Fault) -> list[Section]:
             traces += waves
             statuses += changing
         plot = waveform_plot(traces, statuses=statuses) if traces else None
-        text = "Drag to zoom, and double-click to go back." if plot else ""
+        text = HOW_TO_ZOOM if plot else ""
         if plot or missing:
             sections.append(Section(title, text, plot=plot, items=missing))
     return sections

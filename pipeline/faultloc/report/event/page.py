@@ -14,6 +14,7 @@ from faultloc.report.diagram import Diagram, Mark, Stroke, draw
 from faultloc.report.event import figures as event_figures
 from faultloc.report.page import Mood, Section, Verdict, write_page
 from faultloc.report.palette import SERIES
+from faultloc.report.plots import HOW_TO_ZOOM
 from faultloc.report.sections import assumptions
 from faultloc.report.tables import TextTable
 
@@ -32,7 +33,7 @@ def write_event_page(path: Path, recorded: Recorded, solved: list[Solved], drawn
     verdicts = []
     sections = []
     for event, each in enumerate(solved[:drawn]):
-        prefix = f"{each.answer.event}: " * (len(solved) > 1)
+        prefix = f"{each.answer.event}: " if len(solved) > 1 else ""
         text = headline(each.answer)
         text = prefix + text if prefix else text[0].upper() + text[1:]
         verdicts.append(Verdict(_MOODS[each.answer.status], text, details(each.answer)))
@@ -49,19 +50,13 @@ def write_event_page(path: Path, recorded: Recorded, solved: list[Solved], drawn
 
 def _event_sections(recorded: Recorded, event: int, solved: Solved, prefix: str) -> list[Section]:
     suspects = solved.answer.bad_sensors
-    pictures = {
-        "Waveforms and the windows used": None
-        if event
-        else event_figures.waveforms(recorded, suspects),
-        "How well each sensor fits": event_figures.misfits(
-            recorded.sensors.name, solved.misfit, suspects
-        ),
-    }
-    return [
-        Section(f"{prefix}Where", diagram=_diagram(recorded, solved)),
-        *(Section(prefix + title, picture=each) for title, each in pictures.items() if each),
-        Section(f"{prefix}Phasors", tables=[_phasors(recorded, event, suspects)]),
-    ]
+    sections = [Section(f"{prefix}Where", diagram=_diagram(recorded, solved))]
+    if event == 0 and (plot := event_figures.waveforms(recorded, suspects)):
+        text = f"The suspect sensors, and those that change most. {HOW_TO_ZOOM}"
+        sections.append(Section(f"{prefix}Waveforms and the windows used", text, plot=plot))
+    if picture := event_figures.misfits(recorded.sensors.name, solved.misfit, suspects):
+        sections.append(Section(f"{prefix}How well each sensor fits", picture=picture))
+    return [*sections, Section(f"{prefix}Phasors", tables=[_phasors(recorded, event, suspects)])]
 
 
 def _diagram(recorded: Recorded, solved: Solved) -> Diagram:
@@ -85,7 +80,7 @@ def _diagram(recorded: Recorded, solved: Solved) -> Diagram:
         diagram.legend.append((_FAULTED, "faulted line" if mark else "faulted transformer"))
     if possible:
         diagram.legend.append((_POSSIBLE, "two faults" if answer.two_faults else "alternative"))
-    diagram.suspect_label = "suspect sensor" * bool(answer.bad_sensors)
+    diagram.suspect_label = "suspect sensor" if answer.bad_sensors else ""
     return diagram
 
 
@@ -107,7 +102,7 @@ def _phasors(recorded: Recorded, event: int, suspects: tuple[str, ...]) -> TextT
     rows = [
         [
             name,
-            "suspect" * (name in suspects),
+            "suspect" if name in suspects else "",
             "V" if sensors.is_voltage[i] else "A",
             *(cell for phasors in given.values() for cell in _polar(phasors[event, i])),
         ]
