@@ -39,11 +39,11 @@ class RawFile:
 def with_header(header: Record, version: int, sections: Sections) -> RawFile:
     _check(header)
     base_mva, frequency_hz = header.number(1, 100), header.number(5)
-    return RawFile(header.path, version, base_mva, frequency_hz, header.text(0) == "1", sections)
+    return RawFile(header.path, version, base_mva, frequency_hz, header.number(0) == 1, sections)
 
 
 def _check(header: Record) -> None:
-    if header.text(0) not in ("0", "1") or header.number(1, 100) <= 0:
+    if not re.fullmatch(r"[01](\.0*)?", header.text(0)) or header.number(1, 100) <= 0:
         raise header.error(
             "a PSS/E case starts with 0 and its base MVA; export the whole case as RAW"
         )

@@ -8,6 +8,7 @@ from pathlib import Path
 
 from faultloc.core.errors import InputError
 
+_LARGEST = 1e60  # far above any placeholder, and small enough to square
 _FIELD = re.compile(r"""([^\s,'"]+|'[^']*'|"[^"]*"|(?=,))\s*,?\s*""")
 _BEFORE_COMMENT = re.compile(r"""(?:[^/'"]+|'[^']*'|"[^"]*"|['"])*""")
 
@@ -36,7 +37,7 @@ class Record:
             if not self.text(position):
                 return default
             value = _fortran_number(self.text(position))
-        if not math.isfinite(value):
+        if not abs(value) < _LARGEST:
             raise self.error(f"field {position + 1} is '{self.text(position)}'; give a number")
         return value
 
