@@ -8,7 +8,7 @@ from pathlib import Path
 
 from faultloc.core.errors import InputError
 
-_LARGEST = 1e60  # far above any placeholder, and small enough to square
+_LARGEST = 1e60  # stands for "no limit", which some write as 1.8e308, and can be squared
 _FIELD = re.compile(r"""([^\s,'"]+|'[^']*'|"[^"]*"|(?=,))\s*,?\s*""")
 _BEFORE_COMMENT = re.compile(r"""(?:[^/'"]+|'[^']*'|"[^"]*"|['"])*""")
 
@@ -37,9 +37,9 @@ class Record:
             if not self.text(position):
                 return default
             value = _fortran_number(self.text(position))
-        if not abs(value) < _LARGEST:
+        if not math.isfinite(value):
             raise self.error(f"field {position + 1} is '{self.text(position)}'; give a number")
-        return value
+        return value if abs(value) < _LARGEST else math.copysign(_LARGEST, value)
 
     def pair(self, position: int) -> complex:
         return complex(self.number(position), self.number(position + 1))
