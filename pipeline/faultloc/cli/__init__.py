@@ -12,6 +12,7 @@ from faultloc.cli import (
     networks,
     placements,
     records,
+    stream,
     studies,
 )
 from faultloc.cli.common import app
@@ -27,6 +28,7 @@ __all__ = [
     "networks",
     "placements",
     "records",
+    "stream",
     "studies",
 ]
 

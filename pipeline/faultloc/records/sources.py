@@ -75,8 +75,7 @@ def _read_table(source: Path, network: Network, channels: Path | None) -> Record
     table = read_columns(
         source,
         lambda keys: is_phasor_header(keys) or is_series(keys),
-        "the columns sensor, state, magnitude and angle_deg, or a time column and columns such as "
-        "3-18_magnitude and 3-18_angle_deg; a column map (--channels) can name others",
+        f"the columns sensor, state, magnitude and angle_deg, or {pmu_read.SERIES_HEADER}",
         is_series,
     )
     if isinstance(table, Columns):

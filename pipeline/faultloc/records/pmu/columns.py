@@ -1,6 +1,7 @@
 """Which columns of a PMU export hold which sensor: by their headings, or by a column map."""
 
 import re
+from collections.abc import Collection
 from dataclasses import dataclass, field
 from typing import Annotated, Any, Self
 
@@ -70,7 +71,7 @@ def columns_by_heading(signals: Signals, network: Network) -> dict[str, SensorCo
     pairs, problems = find_pairs(signals)
     for stem, pair in pairs.items():
         try:
-            sensor, component = _sensor_and_component(stem, pairs, network)
+            sensor, component = sensor_and_component(stem, pairs, network)
             if found.setdefault(sensor, SensorColumns()).pairs.setdefault(component, pair) != pair:
                 raise InputError("this sensor has such a column already; keep one")
         except InputError as error:
@@ -91,11 +92,12 @@ def columns_by_heading(signals: Signals, network: Network) -> dict[str, SensorCo
     return found
 
 
-def _sensor_and_component(stem: str, pairs: dict[str, Pair], network: Network) -> tuple[str, str]:
+def sensor_and_component(stem: str, stems: Collection[str], network: Network) -> tuple[str, str]:
+    """What a phasor's name says. `stems` are the names of all phasors."""
     try:
         return standard_name(network, stem), "positive"
     except InputError:
-        for name, component in component_splits(stem, pairs):
+        for name, component in component_splits(stem, stems):
             try:
                 return standard_name(network, name), component
             except InputError:

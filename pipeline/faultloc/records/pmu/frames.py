@@ -23,7 +23,7 @@ _SAME_FRAME_SHARE = 0.25  # of a step
 _SAME_FRAME_S = 0.0042
 _RATE_ROWS = 512  # that show the sensors' rates
 _LONELY_S = 1.0  # a frame so far from all others has a wrong stamp
-_LARGEST_VALUE = 1e12  # larger ones are codes for no value
+LARGEST_VALUE = 1e12  # larger ones are codes for no value
 _LEAST_OPEN_S = 0.2  # a breaker stays open at least so long before it recloses
 _FAULT_OVER_LOAD = 1.5
 _TRIP_FRAMES = 5
@@ -93,7 +93,7 @@ def _phasor(
     factor *= entry.ratio if entry else 1
     first = values[pair.first]
     second = values[pair.second]
-    is_lost = (abs(first) > _LARGEST_VALUE) | (abs(second) > _LARGEST_VALUE)
+    is_lost = (abs(first) > LARGEST_VALUE) | (abs(second) > LARGEST_VALUE)
     if not pair.is_polar:
         return np.where(is_lost, np.nan, factor * (first + 1j * second))
     is_negative = first < 0  # as historians write -9999 for no value

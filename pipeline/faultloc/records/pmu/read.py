@@ -6,19 +6,19 @@ from pathlib import Path
 import numpy as np
 
 from faultloc.core.errors import InputError, raise_all
-from faultloc.files.columns import Columns
+from faultloc.files.columns import Columns, read_columns
 from faultloc.files.schema import YamlFile
 from faultloc.files.tables import column_key
 from faultloc.grid.network import Network
-from faultloc.grid.sensors import find_sensors
-from faultloc.records.comtrade.read import read_record
+from faultloc.grid.sensors import Sensors, find_sensors
+from faultloc.records.comtrade.read import is_record_file, read_record
 from faultloc.records.pmu.columns import (
     MappedColumns,
     SensorColumns,
     columns_by_heading,
     columns_by_map,
 )
-from faultloc.records.pmu.frames import joined, sensor_frames
+from faultloc.records.pmu.frames import Frames, joined, sensor_frames
 from faultloc.records.pmu.long import is_long
 from faultloc.records.pmu.series import series_events
 from faultloc.records.pmu.signals import (
@@ -33,6 +33,11 @@ from faultloc.records.recorded import Recorded
 from faultloc.records.sensor_map import SensorMap
 
 ColumnMap = SensorMap[MappedColumns]
+
+SERIES_HEADER = (
+    "a time column and columns such as 3-18_magnitude and 3-18_angle_deg; a column map "
+    "(--channels) can name others"
+)
 
 
 def read_column_map(path: Path, network: Network) -> ColumnMap:
@@ -90,7 +95,24 @@ def read_phasor_folder(folder: Path, network: Network, mapped: ColumnMap) -> Rec
     return replace(recorded, clocks=mapped.clocks())
 
 
-def _one_file(signals: Signals, network: Network, mapped: ColumnMap | None) -> Recorded:
+def read_export(path: Path, network: Network, channels: Path | None) -> tuple[Frames, Sensors]:
+    """The frames of a table or of one record of phasors, with nothing detected in them."""
+    mapped = read_column_map(channels, network) if channels else None
+    if is_record_file(path):
+        record = read_record(path)
+        if not holds_phasors(record):
+            raise InputError(f"{path}: this record holds waveforms; give PMU frames")
+        return _frames(record_signals(record, record.start, record.start), network, mapped)
+
+    def is_header(keys: list[str]) -> bool:
+        return is_series_header(keys, mapped)
+
+    table = read_columns(path, is_header, SERIES_HEADER, is_header)
+    assert isinstance(table, Columns)
+    return _frames(table_signals(table, _time_columns(mapped)), network, mapped)
+
+
+def _frames(signals: Signals, network: Network, mapped: ColumnMap | None) -> tuple[Frames, Sensors]:
     if mapped:
         sensors = mapped.sensors
         columns = _mapped_columns(signals, mapped, list(range(len(sensors))))
@@ -98,7 +120,12 @@ def _one_file(signals: Signals, network: Network, mapped: ColumnMap | None) -> R
         found = columns_by_heading(signals, network)
         sensors = find_sensors(network, list(found))
         columns = list(found.values())
-    frames = joined([(sensor_frames(signals, sensors, columns), np.arange(len(sensors)))], sensors)
+    own = sensor_frames(signals, sensors, columns)
+    return joined([(own, np.arange(len(sensors)))], sensors), sensors
+
+
+def _one_file(signals: Signals, network: Network, mapped: ColumnMap | None) -> Recorded:
+    frames, sensors = _frames(signals, network, mapped)
     stated = mapped.rotation if mapped else None
     recorded = series_events(signals.path.stem, str(signals.path), frames, sensors, network, stated)
     return replace(recorded, clocks=mapped.clocks() if mapped else [])

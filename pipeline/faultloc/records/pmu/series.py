@@ -21,7 +21,7 @@ from faultloc.records.pmu.time_stamps import Times
 from faultloc.records.pmu.triggers import lower_quantile
 from faultloc.records.recorded import Recorded, Timing, Trace, if_any
 
-_LEAST_FRAMES = 5
+LEAST_FRAMES = 5
 _GAP_FRAMES = 2.5  # one lost frame is no gap
 _LEAST_GAP_S = 0.04  # no fault is cleared sooner
 _RATE_FRAMES = 512
@@ -53,7 +53,7 @@ def series_events(
 ) -> Recorded:
     """The first event takes `name`, and any others add their number. Messages name `source`."""
     times = frames.times
-    if len(times.seconds) < _LEAST_FRAMES:
+    if len(times.seconds) < LEAST_FRAMES:
         raise InputError(f"{source}: {len(times.seconds)} frames are too few; give a second or so")
     sequences, order, distrusted, notes = _in_order_of_rotation(frames, sensors, stated)
     notes = times.notes + notes
@@ -118,6 +118,12 @@ def series_events(
     )
 
 
+def series_of(frames: Frames, sensors: Sensors, stated: rotation.Rotation | None) -> Series:
+    """What the detector is given."""
+    sequences = _in_order_of_rotation(frames, sensors, stated)[0]
+    return Series(frames.times.seconds, sequences, sensors.base, sensors.is_voltage, sensors.bus)
+
+
 def _in_order_of_rotation(
     frames: Frames, sensors: Sensors, stated: rotation.Rotation | None
 ) -> tuple[Complexes, rotation.Rotation, list[str], list[str]]:
@@ -125,7 +131,7 @@ def _in_order_of_rotation(
     sequences = frames.sequences
     if sequences.shape[2] == 1:
         return sequences, stated or "ABC", [], []
-    sizes = abs(sequences[:_LEAST_FRAMES]).swapaxes(0, 1)
+    sizes = abs(sequences[:LEAST_FRAMES]).swapaxes(0, 1)
     usual = lower_quantile(sizes, 0.5) / sensors.base[:, None]
     seen = rotation.direction(usual) * (usual[:, POSITIVE] + usual[:, NEGATIVE] > _LEAST_LIVE)
     order = stated or rotation.majority(seen)
