@@ -74,6 +74,10 @@ def test_moved_files_count_once_and_removed_ones_leave_their_fault(tmp_path):
     assert (moved.id, moved.distance_km) == (fault.id, fault.distance_km)
     assert [record.split("/")[0] for record in moved.records] == ["Grange", name]
 
+    copy_records(tmp_path, KIRK)
+    [copied] = updated(tmp_path)[1]
+    assert (len(copied.records), len(copied.sources)) == (3, 2)
+
     shutil.rmtree(tmp_path / "records")
     copy_records(tmp_path, RECLOSE)
     [kept] = updated(tmp_path)[1]

@@ -3,7 +3,7 @@
 import json
 import os
 from collections.abc import Iterable, Iterator
-from dataclasses import asdict
+from dataclasses import asdict, replace
 
 from faultloc.archive.fault import Fault
 from faultloc.archive.folder import RETRY, Contents, reading_of
@@ -108,28 +108,26 @@ class Catalogue:
         return [period for (period,) in self._db.execute("SELECT * FROM unsorted ORDER BY 1")]
 
     def between(self, from_s: float, to_s: float) -> tuple[list[Sighting], list[Fault]]:
-        """The sightings and the exports' faults, by stamp. A file that was moved counts once."""
+        """The sightings and the exports' faults, by stamp. A copied or moved file counts once."""
         rows = self._db.execute(
             """SELECT kind, content, signature, is_gone FROM sightings JOIN files ON file = path
-            WHERE stamp_s >= ? AND stamp_s < ? ORDER BY stamp_s, is_gone, path""",
+            WHERE stamp_s >= ? AND stamp_s < ? ORDER BY stamp_s, is_gone, problem, path""",
             (from_s, to_s),
         )
-        sightings: list[Sighting] = []
-        exports: list[Fault] = []
-        present = set()
+        sightings: dict[tuple[object, ...], Sighting] = {}
+        exports: dict[tuple[object, ...], Fault] = {}
         for kind, content, signature, is_gone in rows:
-            identity: tuple[object, ...]
             if kind == "export":
                 fault = fault_from_text(content)
-                identity = (fault.time_s, fault.line)
-                exports += [] if is_gone and identity in present else [fault]
-            else:
-                seen = Sighting.from_text(content, signature, bool(is_gone))
-                identity = (seen.stamp_s, seen.line, seen.connection.end)
-                sightings += [] if is_gone and identity in present else [seen]
-            if not is_gone:
-                present.add(identity)
-        return sightings, exports
+                exports.setdefault((fault.time_s, fault.line, fault.x), fault)
+                continue
+            seen = Sighting.from_text(content, signature, bool(is_gone))
+            place = (seen.line, seen.connection.end)
+            identity = (seen.stamp_s, seen.start_s, *place, seen.current.tobytes())
+            first = sightings.setdefault(identity, seen)
+            if first is not seen and not is_gone:
+                sightings[identity] = replace(first, copies=(*first.copies, seen.record))
+        return list(sightings.values()), list(exports.values())
 
     def file_count(self) -> int:
         return self._db.execute("SELECT count(*) FROM files WHERE NOT is_gone").fetchone()[0]

@@ -46,7 +46,8 @@ class Incident:
     @property
     def records(self) -> tuple[str, ...]:
         exported = {name for fault in self.exports for name in fault.records}
-        return tuple(sorted({each.record for each in self.sightings} | exported))
+        sighted = {name for each in self.sightings for name in (each.record, *each.copies)}
+        return tuple(sorted(sighted | exported))
 
     @property
     def time(self) -> datetime:

@@ -117,7 +117,7 @@ class _Locating:
     def _on_line(self, name: str) -> Fault:
         """By the main relays, then by the backups. Mixed pairs are tried if neither is sure."""
         line = self._setup.lines[name]
-        ends = [_different(own)[:_RELAYS_AN_END] for own in self._ends.get(name, {}).values()]
+        ends = [own[:_RELAYS_AN_END] for own in self._ends.get(name, {}).values()]
         if not ends:
             return Fault(self._incident.time, name, "no_fault")
         every = list(product(*ends))
@@ -199,14 +199,6 @@ class _Locating:
 
 def _source(sighting: Sighting, role: str) -> Source:
     return Source(sighting.record, sighting.connection, sighting.start_s, role, sighting.stamp_s)
-
-
-def _different(sightings: list[Sighting]) -> list[Sighting]:
-    """Less the copies of a record, which would only agree with it."""
-    by_content: dict[bytes, Sighting] = {}
-    for each in sightings:
-        by_content.setdefault(each.current.tobytes(), each)
-    return list(by_content.values())
 
 
 def _seconds_off(answer: LineAnswer, chosen: tuple[Sighting, ...]) -> float:

@@ -22,6 +22,8 @@ from faultloc.signals.streams import Stream
 
 Kind = Literal["fault", "closing", "other"]
 
+_OF_THE_FILE = ("signature", "is_gone", "copies")
+
 # All in cycles after the fault's start or its clearing.
 _FAULT_WINDOW = (0.4, 2.4)
 _SHORTEST_WINDOW = 1.0
@@ -45,6 +47,9 @@ class Sighting:
 
     For a fault, `voltage` and `current` are rough RMS phasors of shape (2, 3): before and during
     it, by phase in the order of rotation. `has_tripped` says that the line's current then stopped.
+
+    The last three fields are of its file: how it was when read, whether it has been removed since,
+    and the other records that are the same.
     """
 
     kind: Kind
@@ -61,6 +66,7 @@ class Sighting:
     current: Complexes = field(default_factory=lambda: np.zeros((2, 3), complex))
     signature: str = ""
     is_gone: bool = False
+    copies: tuple[str, ...] = ()
 
     @property
     def line(self) -> str:
@@ -92,7 +98,8 @@ class Sighting:
 
     def to_text(self) -> str:
         phasors = {key: getattr(self, key).view(float).tolist() for key in ("voltage", "current")}
-        return json.dumps(asdict(self) | phasors)
+        own = {key: value for key, value in asdict(self).items() if key not in _OF_THE_FILE}
+        return json.dumps(own | phasors)
 
     @classmethod
     def from_text(cls, text: str, signature: str, is_gone: bool) -> Self:

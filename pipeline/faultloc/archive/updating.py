@@ -130,7 +130,7 @@ class _Sorting:
         lines = [
             self._setup.lines[name].digest for name in sorted({s.line for s in incident.sightings})
         ]
-        when = repr((round(incident.time_s, 3), incident.exports))
+        when = repr((round(incident.time_s, 3), incident.records, incident.exports))
         return digest(*seen, *lines, when, self._setup.network_digest)
 
     def _note_incident(
