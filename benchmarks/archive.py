@@ -4,7 +4,6 @@
 """
 
 import json
-import os
 import subprocess
 import sys
 from dataclasses import replace
@@ -21,17 +20,19 @@ _SIZES = (2_000, 20_000)
 _PEER = """import sys, comtrade, pathlib
 for path in sorted(pathlib.Path(sys.argv[1]).rglob("*.cfg"))[:500]:
     comtrade.load(str(path))"""
+# A process starts with its parent's peak of memory, so a small one stands in between.
+_METER = """import resource, subprocess, sys
+subprocess.run(sys.argv[1:], check=True, stderr=subprocess.DEVNULL)
+used = resource.getrusage(resource.RUSAGE_CHILDREN)
+print(used.ru_utime + used.ru_stime, used.ru_maxrss / 1024)"""
 
 
-def measured(*command: object) -> tuple[str, float, float]:
-    """A command's output, its seconds of CPU, and its peak memory in MB."""
-    words = [str(word) for word in command]
-    with subprocess.Popen(words, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL) as process:
-        output = process.stdout.read().decode()
-        _, status, usage = os.wait4(process.pid, 0)
-    if status:
-        raise RuntimeError(f"{words} failed")
-    return output, usage.ru_utime + usage.ru_stime, usage.ru_maxrss / 1024
+def measured(*command: object) -> tuple[list[str], float, float]:
+    """A command's lines of output, its seconds of CPU, and its peak memory in MB."""
+    words = [sys.executable, "-c", _METER, *map(str, command)]
+    *output, usage = subprocess.check_output(words, text=True).splitlines()
+    cpu_s, peak_mb = map(float, usage.split())
+    return output, cpu_s, peak_mb
 
 
 def archive(folder: Path) -> tuple[list[dict], float, float]:
@@ -39,7 +40,7 @@ def archive(folder: Path) -> tuple[list[dict], float, float]:
     output, *usage = measured(
         *FAULTLOC, "archive", folder / "records", *tables, "--log", folder / "faults.db", "--json"
     )
-    return [json.loads(line) for line in output.splitlines()], *usage
+    return [json.loads(line) for line in output], *usage
 
 
 def score(label: str, writer: ArchiveWriter, events: list[Event], entries: list[dict]) -> None:
