@@ -12,7 +12,7 @@ import pytest
 
 import faultloc
 from archive_cases import EXAMPLE, GRANGE, KIRK, RECLOSE, TRUE_KM, copy_records, updated, words_for
-from faultloc.archive import updating
+from faultloc.archive import locating, updating
 from faultloc.archive.log import FaultLog
 
 
@@ -94,6 +94,14 @@ def test_an_interrupted_pass_goes_on_where_it_stopped(tmp_path, monkeypatch, ste
         updated(tmp_path)
     done, [fault] = updated(tmp_path)
     assert (done.files_read, fault.id, fault.method) == (0, first.id, "double-ended")
+
+
+def test_a_locator_that_breaks_leaves_an_entry_that_says_so(tmp_path, monkeypatch):
+    copy_records(tmp_path, KIRK)
+    monkeypatch.setattr(locating, "work_out", lambda *_: [][0])
+    [fault] = updated(tmp_path)[1]
+    assert (fault.line, fault.status, fault.tower) == ("L17-27", "unexplained", None)
+    assert "IndexError" in fault.notes[0]
 
 
 def test_two_runs_at_once_take_turns(tmp_path):

@@ -131,9 +131,10 @@ def test_a_line_file_and_towers_in_any_order(tmp_path):
     section = "{length_km: 8, z1_ohm: [0.2, 3], z0_ohm: [2, 9]}"
     _file(tmp_path, "a.yaml", f"sections: [{section}, {section}]\nends: [Ash, Elm]\n")
     table = _file(tmp_path, "lines.csv", "line,from,to,file\nA,Ash,Elm,a.yaml\n")
-    text = "line;tower;mi;lat;lon\na;9b;9,9;10;-179,9\nA;1;0;9;179,9\nA;5;4,95;;\n"
+    text = "line;tower;mi;lat;lon\na;9b;9,9;10;-179,9\nA;1,0;0;9;179,9\nA;5;4,95;;\n"
     [route] = Setup.read(tmp_path, table, _file(tmp_path, "towers.csv", text)).routes
     assert (route.length_km, route.nearest_tower(13.0)) == (16, "9b")
+    assert route.tower_km("1") == 0
     assert route.position(0.75 * 9.9 * 1.609344) == pytest.approx((9.75, -179.95))
 
     with pytest.raises(InputError, match="its length in miles"):

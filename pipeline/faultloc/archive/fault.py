@@ -8,6 +8,7 @@ from typing import Any, Literal
 from faultloc.archive.routes import Route
 from faultloc.event import answer as event_answer
 from faultloc.line.answer import LineAnswer
+from faultloc.records.recorded import Timing
 
 Reclose = Literal["held", "failed"] | None
 
@@ -97,6 +98,7 @@ class Fault:
     reclose: Reclose = None
     method: str | None = None
     methods: tuple[tuple[str, float], ...] = ()
+    timing: Timing | None = None
     notes: tuple[str, ...] = ()
     records: tuple[str, ...] = ()
     sources: tuple[Source, ...] = ()
@@ -170,6 +172,13 @@ def time_of(stamp_s: float) -> datetime:
     return _EPOCH + timedelta(seconds=stamp_s)
 
 
+def timing_from(keys: dict[str, Any] | None) -> Timing | None:
+    if keys is None:
+        return None
+    before, during = (tuple(keys[key]) for key in ("pre_window_s", "fault_window_s"))
+    return Timing(keys["start"], keys["frequency_hz"], before, during, keys["cleared_s"])
+
+
 def fault_of_line(answer: LineAnswer, line: str, time: datetime) -> Fault:
     return Fault(
         time=time,
@@ -182,6 +191,7 @@ def fault_of_line(answer: LineAnswer, line: str, time: datetime) -> Fault:
         faulted_phases=answer.faulted_phases,
         method=answer.method,
         methods=tuple((each.method, each.distance_km) for each in answer.methods),
+        timing=timing_from(vars(answer.timing) if answer.timing else None),
         notes=answer.notes,
     )
 
@@ -202,6 +212,7 @@ def fault_of_event(
         distance_high_km=answer.distance_high_km,
         faulted_phases=answer.faulted_phases,
         method="network",
+        timing=timing_from(answer.timing),
         notes=(*own_words, *answer.notes),
         records=tuple(records),
     )

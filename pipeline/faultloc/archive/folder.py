@@ -152,7 +152,7 @@ def headings_in(setup: Setup) -> Iterator[Heading]:
 def cause_of(error: Exception, path: Path) -> str:
     if isinstance(error, InputError):
         return printable(str(error).removeprefix(str(path)).lstrip(":, "))
-    return printable(f"it could not be read ({type(error).__name__}: {error})")
+    return printable(f"an unforeseen error, {type(error).__name__}: {error}")
 
 
 def _records(setup: Setup, path: str) -> list[tuple[str, Record]]:

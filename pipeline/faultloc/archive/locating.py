@@ -13,7 +13,7 @@ from faultloc.archive.matching import AGREE_S, Occurrence
 from faultloc.archive.on_network import recorded_of
 from faultloc.archive.setup import Setup
 from faultloc.archive.sightings import Sighting
-from faultloc.core.errors import InputError
+from faultloc.core.errors import InputError, listing
 from faultloc.line.answer import LineAnswer
 from faultloc.line.locating import work_out
 from faultloc.records.record import Record
@@ -43,8 +43,12 @@ def locate_incident(setup: Setup, incident: Incident) -> Outcome:
         return _Locating(setup, incident).outcome()
     except _RecordLost:
         return Outcome(is_lost=True)
-    except Exception as error:  # one incident must not stop the rest
-        return Outcome(set_aside=f"not located: {cause_of(error, setup.folder)}")
+    except Exception as error:  # one incident must neither stop the rest nor go unseen
+        notes = (f"it could not be located: {cause_of(error, setup.folder)}",)
+        line = next(iter(incident.suspects), None)
+        return Outcome(
+            [Fault(incident.time, line, "unexplained", notes=notes, records=incident.records)]
+        )
 
 
 class _Locating:
@@ -54,8 +58,9 @@ class _Locating:
         first = incident.occurrences[0].sightings if incident.occurrences else []
         present = [each for each in first if not each.is_gone]
         self._first = Occurrence(present, incident.time_s, is_timed=False)
-        # The first occurrence's sightings, by line and end, with the best of each end first.
-        names = sorted({each.line for each in present})
+        # The first occurrence's sightings by line and end. The line with the largest current comes
+        # first, and at each end the best record.
+        names = dict.fromkeys(each.line for each in sorted(present, key=lambda s: -s.fault_a))
         self._ends = {name: by_end(self._first, setup.lines[name]) for name in names}
         self._seen = [s for ends in self._ends.values() for own in ends.values() for s in own]
         self._records: dict[str, Record] = {}
@@ -73,9 +78,15 @@ class _Locating:
         for other in others:
             faults = _with_second_opinion(faults, other)
         if not faults:
-            lines = "the recorded lines" if self._setup.network is None else "any line"
-            return Outcome(set_aside=f"a disturbance that is no fault on {lines}")
+            return Outcome(set_aside=self._why_no_fault())
         return Outcome([self._completed(fault) for fault in faults])
+
+    def _why_no_fault(self) -> str:
+        tripped = sorted({each.line for each in self._seen if each.has_tripped})
+        if tripped:
+            return f"{listing(tripped)} opened, but no fault was found there"
+        lines = "the recorded lines" if self._setup.network is None else "any line"
+        return f"a disturbance, but no fault on {lines}"
 
     def _completed(self, fault: Fault) -> Fault:
         incident = self._incident
@@ -99,13 +110,12 @@ class _Locating:
 
     def _on_other_lines(self) -> list[Fault]:
         """A record may end before the trip, and a reversed CT makes a fault look to be behind."""
-        largest_first = sorted(self._seen, key=lambda each: -each.fault_a)
-        names = dict.fromkeys(each.line for each in largest_first)
         worth_trying = []
-        for name in (name for name in names if name not in self._incident.suspects):
-            best = [own[0] for own in self._ends.get(name, {}).values()]
-            if is_miswired_bystander(self._first, self._setup.lines[name]):
+        for name, ends in self._ends.items():
+            line = self._setup.lines[name]
+            if name in self._incident.suspects or is_miswired_bystander(self._first, line):
                 continue
+            best = [own[0] for own in ends.values()]
             if len(best) > 1 or not best[0].looks_backwards:
                 worth_trying.append((name, any(each.is_cleared for each in best)))
         for name, is_cleared in worth_trying[:_MOST_OTHER_LINES]:
@@ -144,7 +154,7 @@ class _Locating:
         sources = tuple(_source(each, "located") for each in chosen)
         try:
             worked = work_out(replace(line.line_file, ends=tuple(ends)), records, Windows())
-        except InputError as error:
+        except (ValueError, ArithmeticError) as error:  # the backups may do better
             notes = (cause_of(error, line.path),)
             return Fault(
                 self._incident.time, line.name, "unexplained", notes=notes, sources=sources

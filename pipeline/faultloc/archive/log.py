@@ -17,7 +17,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from faultloc.archive.fault import Connection, Fault, Source
+from faultloc.archive.fault import Connection, Fault, Source, timing_from
 from faultloc.archive.routes import Route
 from faultloc.core.errors import InputError
 from faultloc.files import kinds
@@ -41,7 +41,7 @@ CREATE TABLE faults (
     id INTEGER PRIMARY KEY AUTOINCREMENT, time TEXT, time_s REAL, line TEXT, status TEXT,
     from_station TEXT, x REAL, distance_km REAL, distance_low_km REAL, distance_high_km REAL,
     leg TEXT, tower TEXT, latitude REAL, longitude REAL, faulted_phases TEXT, reclose TEXT,
-    method TEXT, methods TEXT, notes TEXT, records TEXT, sources TEXT,
+    method TEXT, methods TEXT, timing TEXT, notes TEXT, records TEXT, sources TEXT,
     found_line TEXT, found_km REAL, found_tower TEXT, incident TEXT
 );
 CREATE INDEX faults_by_time ON faults (time_s);
@@ -279,6 +279,7 @@ def _row(fault: Fault) -> dict[str, Any]:
         "time": fault.time.isoformat(timespec="microseconds"),
         "time_s": fault.time_s,
         "methods": json.dumps(fault.methods),
+        "timing": json.dumps(fault.timing and asdict(fault.timing)),
         "notes": json.dumps(fault.notes),
         "records": json.dumps(fault.records),
         "sources": json.dumps([asdict(source) for source in fault.sources]),
@@ -290,6 +291,7 @@ def _fault(row: Any) -> Fault:
         **{column: row[column] for column in (*_ANSWER_COLUMNS, *_LOG_COLUMNS)},
         time=datetime.fromisoformat(row["time"]),
         methods=tuple(map(tuple, json.loads(row["methods"]))),
+        timing=timing_from(json.loads(row["timing"])),
         notes=tuple(json.loads(row["notes"])),
         records=tuple(json.loads(row["records"])),
         sources=tuple(

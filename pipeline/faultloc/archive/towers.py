@@ -1,6 +1,7 @@
 """A utility's table of towers, for all of its lines."""
 
 import logging
+import re
 from collections.abc import Iterable
 from dataclasses import replace
 from pathlib import Path
@@ -39,7 +40,8 @@ class TowerTable:
         # Each row's km, and its latitude and longitude if the table has them.
         self._numbers = table.numbers([distances, *(each for each in angles if each is not None)])
         self._numbers[:, 0] *= KM_BY_COLUMN[column_key(table.headings[distances])]
-        self._names = table.texts(table.column(*NAME_COLUMNS))
+        names = table.texts(table.column(*NAME_COLUMNS))
+        self._names = [re.sub(r"^(\d+)[.,]0+$", r"\1", name) for name in names]  # 12.0 is tower 12
         self._lines = table.texts(table.column(*LINE_COLUMNS))
         keys = {name: fold(name) for name in set(self._lines)}
         self._rows: dict[str, list[int]] = {}

@@ -21,6 +21,7 @@ from faultloc.running.workers import Workers
 
 _FILES_AT_ONCE = 50
 _FEW_FILES = 200  # are read sooner than a worker starts
+_FEW_PERIODS = 4
 _SAME_FAULT_S = 2.0
 _SWITCHING = "switching, or another event with no fault"
 
@@ -53,8 +54,9 @@ def update(setup: Setup, log: FaultLog, workers: int = 1) -> Update:
                 done.files_read += len(batch)
                 progress.update(len(batch))
         if periods := catalogue.unsorted_periods():
+            is_much = count > _FEW_FILES or len(periods) > _FEW_PERIODS
             sorting = _Sorting(setup, log, catalogue)
-            done.faults = sorting.run(periods, Workers(workers if count > _FEW_FILES else 1))
+            done.faults = sorting.run(periods, Workers(workers if is_much else 1))
         log.set_state("is_read", True)
     return done
 

@@ -149,7 +149,7 @@ def _write_fault_page(path: Path, log: FaultLog, fault: Fault) -> None:
                 Section("Where", plot=replace(plot, height_px=min(plot.height_px, 340)))
             )
     if traces := log.traces(fault):
-        sections.append(Section("Readings", plot=waveform_plot(traces)))
+        sections.append(Section("Readings", plot=waveform_plot(traces, fault.timing)))
     sections += _waveform_sections(log, fault)
     if fault.methods:
         rows = [[name, f"{km:.2f}"] for name, km in fault.methods]
@@ -166,7 +166,10 @@ def _waveform_sections(log: FaultLog, fault: Fault) -> list[Section]:
     drawn = {each.record for each in first[:_MOST_RECORDS]}
     later = [each for each in fault.sources if each.role == "reclose" and each.record not in drawn]
     sections = []
-    for title, sources in (("Waveforms", first), ("The reclose", later)):
+    for title, sources, timing in (
+        ("Waveforms", first, fault.timing),
+        ("The reclose", later, None),
+    ):
         traces: list[Trace] = []
         statuses: list[Trace] = []
         missing = []
@@ -178,7 +181,7 @@ def _waveform_sections(log: FaultLog, fault: Fault) -> list[Section]:
                 continue
             traces += waves
             statuses += changing
-        plot = waveform_plot(traces, statuses=statuses) if traces else None
+        plot = waveform_plot(traces, timing, statuses) if traces else None
         text = HOW_TO_ZOOM if plot else ""
         if plot or missing:
             sections.append(Section(title, text, plot=plot, items=missing))
