@@ -16,6 +16,7 @@ import numpy as np
 from faultloc.core.errors import InputError
 from faultloc.event.answer import Answer
 from faultloc.event.locating import solve_events
+from faultloc.grid.circuit import Circuit
 from faultloc.grid.network import Network
 from faultloc.grid.sensors import find_sensors
 from faultloc.locate.methods import DEFAULT_METHOD
@@ -32,7 +33,8 @@ logger = logging.getLogger(__name__)
 
 _MOST_WAITING_BYTES = 2**28
 _POLL_S = 0.5  # on Windows, Ctrl-C does not end a longer wait
-_REHEARSAL_BUSES = 8
+_REHEARSAL_LINES = 6
+_REHEARSAL_PU = 0.01  # the made-up fault's resistance
 
 
 @dataclass(frozen=True)
@@ -98,13 +100,22 @@ class Listener:
     def _rehearse(self) -> None:
         """Locate a made-up event, so that the first real one does not wait for code to load."""
         network = self.network
-        buses = np.flatnonzero(network.buses.voltage_pu)[:_REHEARSAL_BUSES]
-        sensors = find_sensors(network, [f"V{name}" for name in network.buses.name[buses]])
-        sag = np.outer(np.repeat([0, 1, 0], [15, 5, 15]), 0.5 / (1 + np.arange(len(buses))))
-        before = network.buses.voltage_pu[buses] * sensors.base
-        sequences = before[:, None] * np.stack([1 - sag, -sag, -sag], axis=-1)
+        lines = network.lines
+        closed = np.flatnonzero(lines.in_service & (network.buses.voltage_pu[lines.from_bus] != 0))
+        ends = closed[:_REHEARSAL_LINES]
+        sensors = find_sensors(network, [*lines.name[ends], *lines.reverse_name[ends]])
+        circuit = Circuit(network)
+        to_sensors = circuit.branch_bus_matrix(sensors)
+        voltage_pu = network.buses.voltage_pu
+        before = to_sensors @ (circuit.admittance @ voltage_pu)
+        drawn = np.zeros_like(voltage_pu)
+        bus = lines.to_bus[ends[:1]]
+        drawn[bus] = voltage_pu[bus] / (circuit.impedance_columns(bus)[0, bus] + _REHEARSAL_PU)
+        is_faulted = np.repeat([0, 1, 0], [15, 5, 15])
+        sequences = (before - np.outer(is_faulted, to_sensors @ drawn))[..., None]
+        sequences *= sensors.base[:, None]
         with contextlib.suppress(InputError):
-            seconds = np.arange(len(sag)) / network.frequency_hz
+            seconds = np.arange(len(is_faulted)) / network.frequency_hz
             recorded = recorded_from_frames("", seconds, sequences, sensors, network)
             solve_events(recorded, network, DEFAULT_METHOD, self.settings)
 

@@ -28,7 +28,7 @@ from faultloc.stream.timeline import Piece, Stretch, moment_of
 
 _LEAD = Span(1.5, 66)  # kept ahead of a trigger; the trigger learns the noise from as many frames
 _LOOK_EVERY_S = 0.2
-_FIRST_LOOK = Span(0.25, 8)  # after a trigger; nothing can be known sooner
+_FIRST_LOOK = Span(0.1, 4)  # after a trigger; no clearing shows sooner
 _UNDECIDED = Span(0.5, 16)  # after a trigger that has shown nothing yet
 _LONGEST_INCIDENT_S = 12.0
 _MOST_AT_ONCE_S = 4.0  # of a stream that comes faster than real time
@@ -110,6 +110,7 @@ class Watch:
         self._stretches: list[Stretch] = []
         self._unseen = 0  # frames that the trigger has not seen
         self._looked_us = 0
+        self._pause_s = _LOOK_EVERY_S  # until the next look
         self._opened_us = 0  # the incident's first trigger
         self._answered_us = 0  # the start of the last event that was passed on
         self._triggered_us: int | None = None  # the last trigger, while anything is undecided
@@ -124,7 +125,7 @@ class Watch:
             stretch = piece.stretch[first : first + most]
             self._stretches.append(stretch)
             self._unseen += len(stretch)
-            if stretch.microseconds[-1] >= self._looked_us + 1e6 * _LOOK_EVERY_S:
+            if stretch.microseconds[-1] >= self._looked_us + 1e6 * self._pause_s:
                 incidents += self._look(is_last=False)
         return incidents
 
@@ -197,8 +198,9 @@ class Watch:
                 times_us = capture.stretch.microseconds
                 first = moment_of(times_us[np.searchsorted(times_us, start_us)])
                 self._name = self._name or f"{first:%Y-%m-%d_%H-%M-%S.%f}"[:-3]
-        is_open = any(each.known_s > now_s for each in detected.events + detected.others)
+        waits_s = [e.known_s - now_s for e in detected.events + detected.others if e.known_s > now_s]
+        self._pause_s = min([_LOOK_EVERY_S, *waits_s])
         assert self._triggered_us is not None
-        if not is_open and self._looked_us > self._triggered_us + self._us(_UNDECIDED):
+        if not waits_s and self._looked_us > self._triggered_us + self._us(_UNDECIDED):
             self._triggered_us = None
         return [Incident(self._name, capture, new)] if self._name and new else []

@@ -24,7 +24,7 @@ INCIDENT_S = 5.0  # recloses and swings follow a fault within this
 
 _ONSET = Span(0.15, 7)  # a filter rings ahead of a step; this reaches from there to its top
 _EDGE = Span(0.07, 4)  # the longest that a filtered step takes
-_AFTER = Span(0.25, 8)  # the frames that show whether a step stands out from what follows
+_AFTER = Span(0.2, 8)  # the frames that show whether a step stands out from what follows
 _ERRATIC_S = 0.045  # two cycles and a margin; no fault is cleared within them
 _RINGING = Span(0.03, 2)  # after a step's top
 _LEAST_QUIET = 2  # frames before a trigger
