@@ -1,5 +1,6 @@
 """Which records belong together, on simulated archives whose truth is known."""
 
+import shutil
 from dataclasses import replace
 from datetime import timedelta
 
@@ -8,9 +9,11 @@ import pytest
 
 import faultloc
 from archive_cases import NOON, setup_of, small_writer, updated
+from conftest import EXAMPLES
 from faultloc.archive.health import needing_attention
 from faultloc.archive.log import FaultLog
-from faultloc.archive.updating import set_aside
+from faultloc.archive.setup import Setup
+from faultloc.archive.updating import set_aside, update
 from faultloc.core.truth import Reclose
 from faultloc.records.pmu.write import write_series
 from faultloc.simulate.coupled import CoupledGrid
@@ -115,6 +118,18 @@ def test_a_line_with_no_record_needs_the_network_and_pmus_count_too(tmp_path, ie
     assert "pmu 16-21.csv" in second.records
     assert (third.line, third.records) == ("4-5", ("pmu 4-5.csv",))
     assert third.x == pytest.approx(0.4, abs=0.03)
+
+
+def test_a_network_alone_places_a_fault_from_records_of_currents(tmp_path, ieee39):
+    leave_out = shutil.ignore_patterns("bus16.*", "bus21.*", "*.yaml")
+    shutil.copytree(EXAMPLES / "records", tmp_path / "records", ignore=leave_out)
+    for config in (tmp_path / "records").glob("*.cfg"):
+        config.write_bytes(config.read_bytes().replace(b"Substation", config.stem.encode(), 1))
+    with FaultLog(tmp_path / "faults.db") as log:
+        assert update(Setup.read(tmp_path / "records", network=ieee39), log).problems == []
+        [fault] = log.faults()
+    assert (fault.line, fault.from_station, fault.method) == ("16-21", "bus 16", "network")
+    assert fault.x == pytest.approx(0.6, abs=0.05)
 
 
 def test_a_table_may_run_against_the_network(tmp_path, ieee39):

@@ -118,6 +118,7 @@ def reading_of(setup: Setup, headings: list[Heading]) -> str:
     """What the set-up makes of a file's records. An export has no headings."""
     made: list[object] = [] if headings else [setup.network_digest]
     for heading in headings:
+        made.append(bool(heading.voltage_sets or setup.network))
         try:
             made.append(setup.relays.connections(heading))
         except InputError as error:
@@ -183,6 +184,8 @@ def _read(setup: Setup, contents: Contents) -> None:
         for connection in connections:
             try:
                 seen = sightings_of(record, name, connection)
+                if not seen[0].has_voltage and setup.network is None:
+                    problems.append("no three-phase voltages found; only --network can use it")
                 contents.sightings += [replace(each, is_whole=is_whole) for each in seen]
             except InputError as error:
                 problems.append(cause_of(error, record.path))

@@ -76,7 +76,7 @@ def checks_of(occurrence: Occurrence, lines: dict[str, KnownLine]) -> list[Check
 
 def load_checks(own: Sighting, occurrence: Occurrence, line: KnownLine) -> list[Check]:
     """Its readings before the fault, against those of the line's other relays."""
-    if own.was_open:
+    if own.was_open or not own.has_voltage:
         return []
     voltage, current = to_sequences(np.array([own.voltage[0], own.current[0]]))
     checks = []
@@ -84,7 +84,7 @@ def load_checks(own: Sighting, occurrence: Occurrence, line: KnownLine) -> list[
         unbalance = abs(current[NEGATIVE]) / max(abs(current[POSITIVE]), 1.0)
         checks.append(Check(own.relay, occurrence.time_s, "unbalance", unbalance))
     peers = [s for s in occurrence.sightings if s.line == own.line and s.relay != own.relay]
-    peers = [each for each in peers if not each.was_open]
+    peers = [each for each in peers if each.has_voltage and not each.was_open]
     if line.model.is_teed or line.model.has_capacitor:
         peers = [each for each in peers if each.connection.end == own.connection.end]
     if not peers:

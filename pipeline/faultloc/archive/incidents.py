@@ -78,14 +78,15 @@ class Incident:
 
 
 def by_end(occurrence: Occurrence, line: KnownLine) -> dict[int, list[Sighting]]:
-    """The line's own sightings. At each end the best comes first: whole, healthy and fast."""
+    """The line's own sightings that have voltages. At each end the best comes first."""
 
     def rank(each: Sighting) -> tuple[bool, bool, float, str]:
         is_odd = any(check.is_wrong for check in load_checks(each, occurrence, line))
         return not each.is_whole, is_odd, -each.rate_hz, each.record
 
     ends = defaultdict(list)
-    for each in sorted((s for s in occurrence.sightings if s.line == line.name), key=rank):
+    own = [each for each in occurrence.sightings if each.line == line.name and each.has_voltage]
+    for each in sorted(own, key=rank):
         ends[each.connection.end].append(each)
     return dict(ends)
 
@@ -133,7 +134,7 @@ def _is_refault(first: Occurrence, later: Occurrence, line: str | None) -> bool:
     own_a = [each.fault_a for each in first.sightings if each.line == line]
     for each in later.sightings:
         if each.line == line and each.was_open:
-            is_live = abs(each.voltage[1]).min() > _SAGGED * abs(each.voltage).max()
+            is_live = abs(each.voltage[1]).min() >= _SAGGED * abs(each.voltage).max()
             if each.fault_a > _LIKE_FIRST * min(own_a, default=0) or not is_live:
                 return True
     again = [each for each in later.sightings if each.relay in first_a]

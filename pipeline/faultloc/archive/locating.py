@@ -63,6 +63,7 @@ class _Locating:
         names = dict.fromkeys(each.line for each in sorted(present, key=lambda s: -s.fault_a))
         self._ends = {name: by_end(self._first, setup.lines[name]) for name in names}
         self._seen = [s for ends in self._ends.values() for own in ends.values() for s in own]
+        self._seen += [each for each in present if not each.has_voltage]
         self._records: dict[str, Record] = {}
 
     def outcome(self) -> Outcome:
@@ -116,7 +117,7 @@ class _Locating:
             if name in self._incident.suspects or is_miswired_bystander(self._first, line):
                 continue
             best = [own[0] for own in ends.values()]
-            if len(best) > 1 or not best[0].looks_backwards:
+            if len(best) > 1 or any(not each.looks_backwards for each in best):
                 worth_trying.append((name, any(each.is_cleared for each in best)))
         for name, is_cleared in worth_trying[:_MOST_OTHER_LINES]:
             fault = self._on_line(name)

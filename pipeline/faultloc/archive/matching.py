@@ -24,7 +24,7 @@ import numpy as np
 
 from faultloc.archive.lines import KnownLine
 from faultloc.archive.sightings import Sighting
-from faultloc.core.arrays import Complexes, Floats, Ints
+from faultloc.core.arrays import Bools, Complexes, Floats, Ints
 from faultloc.core.symmetrical import POSITIVE, ZERO, to_sequences
 
 MOST_OFFSET_S = 26 * 3600.0  # the widest span of time zones
@@ -124,7 +124,8 @@ class _Seen:
     sightings: list[Sighting]
     line: KnownLine
     stamp_s: Floats
-    was_open: np.ndarray
+    was_open: Bools
+    has_voltage: Bools
     sag: Complexes
     drop: Complexes
     load_drop: Complexes
@@ -140,6 +141,7 @@ class _Seen:
             line=line,
             stamp_s=np.array([each.stamp_s for each in sightings]),
             was_open=np.array([each.was_open for each in sightings]),
+            has_voltage=np.array([each.has_voltage for each in sightings]),
             sag=(voltage[:, 1] - voltage[:, 0]) / before_v,
             drop=drop[:, 1] - drop[:, 0],
             load_drop=drop[:, 0, POSITIVE],
@@ -252,6 +254,7 @@ def _likeness(a: _Seen, i: Ints, b: _Seen, k: Ints) -> Floats:
     misfit = np.linalg.norm(gap, axis=1) / np.maximum(np.linalg.norm(sag, axis=1), _SAG_FLOOR)
     likeness = _LEAST_LIKENESS + _MOST_LIKENESS / (1 + (misfit / _SAG_ERROR) ** 2) ** 3
 
+    likeness[~(a.has_voltage[i] & b.has_voltage[k])] = 1.0
     # A line that was open has no voltage to refer to, but was open for all of its relays.
     likeness[a.was_open[i] | b.was_open[k]] = 1.0
     if a.line is b.line:

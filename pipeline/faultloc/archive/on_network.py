@@ -51,7 +51,8 @@ def recorded_of(
         # Times count from the fault. A clock that is off stays so, which tells `event` that the
         # angles of its phasors are unknown.
         lead_s = source.stamp_s - source.start_s - common_s
-        for sensor, stream in zip(names, streams_of(record, source.connection), strict=True):
+        for stream in streams_of(record, source.connection):
+            sensor = names[0] if stream.is_voltage else names[1]
             streams.setdefault(sensor, replace(stream, time_s=stream.time_s + lead_s))
         used.append(source)
     if not used:

@@ -189,8 +189,6 @@ class Relays:
             lines = set.intersection(*(self._lines_named(name, station) for name in three))
             return lines.pop() if len(lines) == 1 else None
 
-        if len(heading.current_sets) < 2:
-            return []
         currents: dict[str | None, list[Three]] = {}
         for three in heading.current_sets:
             currents.setdefault(line_of(three), []).append(three)

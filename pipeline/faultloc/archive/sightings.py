@@ -11,7 +11,7 @@ from faultloc.archive.fault import Connection, stamp_s_of
 from faultloc.archive.log import connection_from
 from faultloc.core.arrays import Complexes
 from faultloc.core.errors import InputError
-from faultloc.line.inputs.channels import choose, kind_of, stream_of
+from faultloc.line.inputs.channels import choose, stream_of
 from faultloc.line.terminal import Terminal
 from faultloc.records import rotation
 from faultloc.records.record import TRAVELLING_WAVE_HZ, Record
@@ -47,6 +47,7 @@ class Sighting:
 
     For a fault, `voltage` and `current` are rough RMS phasors of shape (2, 3): before and during
     it, by phase in the order of rotation. `has_tripped` says that the line's current then stopped.
+    A record without voltages leaves them 0.
 
     The last three fields are of its file: how it was when read, whether it has been removed since,
     and the other records that are the same.
@@ -59,6 +60,7 @@ class Sighting:
     start_s: float
     zone_s: float | None
     rate_hz: float
+    has_voltage: bool
     is_whole: bool = True
     is_cleared: bool = False
     has_tripped: bool = False
@@ -89,7 +91,7 @@ class Sighting:
 
     @property
     def was_dead(self) -> bool:
-        return bool(abs(self.voltage[0]).min() <= _DEAD_V * abs(self.voltage).max())
+        return bool(abs(self.voltage[0]).min() < _DEAD_V * abs(self.voltage).max())
 
     @cached_property
     def looks_backwards(self) -> bool:
@@ -109,17 +111,16 @@ class Sighting:
 
 
 def streams_of(record: Record, connection: Connection) -> list[Stream]:
-    """The voltages and the currents, timed from the record's first sample."""
+    """The voltages, if it has any, and then the currents. Times count from the first sample."""
     streams = []
     for is_voltage, names, ratio in (
         (True, connection.voltages, connection.voltage_ratio),
         (False, connection.currents, connection.current_ratio),
     ):
-        channels = choose(record, names, is_voltage)
-        if channels is None:
-            kind = kind_of(is_voltage)
-            raise InputError(f"no three-phase {kind} found; name them in a table of relays")
-        streams.append(stream_of(channels, connection.relay, record.time_s, is_voltage, ratio))
+        if channels := choose(record, names, is_voltage):
+            streams.append(stream_of(channels, connection.relay, record.time_s, is_voltage, ratio))
+        elif not is_voltage:
+            raise InputError("no three-phase currents found; name them in a table of relays")
     return streams
 
 
@@ -146,7 +147,8 @@ def sightings_of(record: Record, name: str, connection: Connection) -> list[Sigh
     def at(start_s: float, kind: Kind) -> Sighting:
         zone_s = None if record.utc_offset is None else record.utc_offset.total_seconds()
         stamp_s = stamp_s_of(record.start) + start_s
-        return Sighting(kind, name, connection, stamp_s, start_s, zone_s, record.highest_rate_hz)
+        rate_hz, has_voltage = record.highest_rate_hz, streams[0].is_voltage
+        return Sighting(kind, name, connection, stamp_s, start_s, zone_s, rate_hz, has_voltage)
 
     envelopes = [Envelope.of(streams, run, cycle_s) for run in sampled_runs(streams, cycle_s)]
     faults = find_faults(streams, cycle_s) if envelopes else []
@@ -154,7 +156,11 @@ def sightings_of(record: Record, name: str, connection: Connection) -> list[Sigh
     for fault in faults:
         envelope = next((e for e in envelopes if fault.start_s < e.time_s[-1]), envelopes[-1])
         found.append(_with_phasors(at(fault.start_s, "fault"), streams, fault, envelope))
-    if envelopes and (closed_s := _closed_s(envelopes[-1], faults)) is not None:
+    if (
+        envelopes
+        and streams[0].is_voltage
+        and (closed_s := _closed_s(envelopes[-1], faults)) is not None
+    ):
         found.append(at(closed_s, "closing"))
     return found or [at(record.trigger_s, "other")]
 
@@ -168,16 +174,18 @@ def _with_phasors(
     before = pre_window(fault.start_s, cycle_s)
     if min(stream.time_s[-1] for stream in streams) < first_s + _SHORTEST_WINDOW * cycle_s:
         raise InputError("it ends within the fault's first cycles; copy or export it again")
-    voltage, current = (
+    *voltages, current = (
         Change.of(stream, before, last_s, 1 / cycle_s).phasors((first_s, last_s))
         for stream in streams
     )
-    sighting = replace(sighting, voltage=voltage, current=current)
+    sighting = replace(
+        sighting, voltage=voltages[0] if voltages else sighting.voltage, current=current
+    )
     if fault.cleared_s is None:
         return sighting
     phase = int(abs(current[1] - current[0]).argmax())
     soon = abs(envelope.time_s - fault.cleared_s - _TRIP_WITHIN / 2 * cycle_s)
-    after_a = abs(envelope.phasors[1, phase, soon < _TRIP_WITHIN / 2 * cycle_s])
+    after_a = abs(envelope.phasors[-1, phase, soon < _TRIP_WITHIN / 2 * cycle_s])
     off_a = max(_OFF * abs(current[0, phase]), _NOISE_OF_FAULT * sighting.fault_a)
     return replace(sighting, is_cleared=True, has_tripped=bool((after_a < off_a).any()))
 
