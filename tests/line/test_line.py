@@ -7,11 +7,14 @@ import numpy as np
 import pytest
 
 from faultloc import InputError
+from faultloc.line.methods.adjustment import adjust
 from instruments import EXACT, FIELD
 from line_cases import (
     ALWAYS,
     CABLE,
+    NEVER,
     OVERHEAD,
+    SOURCES,
     TRIP,
     by_method,
     data,
@@ -20,11 +23,20 @@ from line_cases import (
     plain,
     write_ends,
 )
+from transients import Circuit
 
 
 @pytest.fixture(scope="module")
 def usual():
     return plain()[0].run(0.09, 1.0)
+
+
+def thevenin_a(ohm):
+    """The current of one phase to ground at 24 km, by the sequence networks."""
+    total_ohm = 3 * ohm
+    for k, z_ohm in ((0, OVERHEAD.z1_ohm), (0, OVERHEAD.z1_ohm), (1, OVERHEAD.z0_ohm)):
+        total_ohm += 1 / (1 / (SOURCES[0][k] + 24 * z_ohm) + 1 / (SOURCES[1][k] + 56 * z_ohm))
+    return 3 * 230e3 / np.sqrt(3) / abs(total_ohm)
 
 
 def covers(answer, km):
@@ -44,6 +56,8 @@ def test_two_ends_on_free_clocks_give_the_place_the_phases_and_the_resistance(
     assert [each.km for each in answer.distances] == pytest.approx([24, 56], abs=0.1)
     assert answer.distances[0].miles == pytest.approx(14.91, abs=0.07)
     assert answer.fault_resistance_ohm == pytest.approx(ohm, rel=0.02, abs=0.03)
+    if phases == "B-G":
+        assert answer.fault_current_a == pytest.approx(thevenin_a(ohm), rel=0.03)
     assert answer.timing.ends[1].clock_offset_s == pytest.approx(3.217, abs=0.002)
     assert answer.timing.ends[1].fault_start_s == pytest.approx(0.073, abs=0.002)
     assert by_method(answer).get("negative sequence", 24) == pytest.approx(24, abs=0.15)
@@ -267,3 +281,65 @@ def test_windows_by_hand_choose_the_stage_of_an_evolving_fault(tmp_path):
     answer = locate(tmp_path, paths, pre_window_s=(0.01, 0.05), fault_window_s=(0.13, 0.17))
     assert (answer.faulted_phases, answer.distance_km) == ("AB-G", pytest.approx(24, abs=0.1))
     assert answer.timing.pre_window_s == pytest.approx((-0.07, -0.03), abs=0.001)
+
+
+def test_two_like_faults_at_unlike_frequencies_are_doubted(tmp_path, usual):
+    paths = write_ends(tmp_path, usual)
+    paths[1].write_text(paths[1].read_text().replace("\n1920,", "\n1921,"))  # 0.03 Hz
+    answer = locate(tmp_path, paths)
+    assert (answer.status, "60.000 and 60.031 Hz" in answer.notes[-1]) == ("ambiguous", True)
+
+
+@pytest.mark.parametrize(("phases", "vt"), [("ABC", 1), ("A-G", 1), ("BC", 0)])
+def test_a_line_closed_onto_a_fault_in_records_of_its_own(tmp_path, phases, vt):
+    time_s, metered = plain(phases, 1, closings=([(0.0, 0.055)], [NEVER]))[0].run(0.09)
+    paths = write_ends(tmp_path, (time_s, metered[:, [vt, vt, 2]]), FIELD, late_s=0)
+    for records in (paths, paths[:1]):
+        answer = locate(tmp_path, records)
+        assert (answer.status, answer.faulted_phases) == ("located", phases)
+        assert answer.distance_km == pytest.approx(24, abs=1)
+        assert "closed onto the fault" in answer.notes[-1]
+
+
+def behind_a_capacitor(km, phases):
+    """A line of 200 km from a stiff source. At Q, 50 ohm lie behind the VT. None is beyond Q."""
+    circuit = Circuit()
+    near = circuit.breaker(circuit.source(0.1 + 1j, 0.1 + 1j))
+    bus, past = circuit.source(1 + 8j, 1 + 8j, np.exp(-0.1j)), circuit.node()
+    circuit.capacitance(bus, past, np.eye(3) / 50)
+    place = circuit.line(near, km or 100, OVERHEAD)
+    circuit.line(place, 200 - (km or 100), OVERHEAD, circuit.breaker(past))
+    circuit.fault(place if km else bus, phases, 1)
+    return circuit.run(0.09)
+
+
+@pytest.mark.parametrize("phases", ["ABC", "C-G"])
+def test_a_capacitive_source_does_not_put_a_fault_off_the_line(tmp_path, phases):
+    paths = write_ends(tmp_path, behind_a_capacitor(170, phases))
+    both = locate(tmp_path, paths, data(200))
+    assert (both.status, both.distance_km) == ("located", pytest.approx(170, abs=1))
+    for records in ([paths[0]], [None, paths[1]]):
+        alone = locate(tmp_path, records, data(200))
+        assert alone.status in ("located", "ambiguous")
+        assert covers(alone, 170)
+    assert "looks capacitive" in alone.notes[0]
+
+
+def test_a_fault_past_that_capacitor_is_external_and_never_located(tmp_path):
+    paths = write_ends(tmp_path, behind_a_capacitor(None, "A-G"))
+    assert locate(tmp_path, paths, data(200)).status == "external"
+    assert locate(tmp_path, paths[:1], data(200)).status == "ambiguous"
+
+
+def test_a_fault_that_spreads_to_the_line_is_not_external(tmp_path):
+    circuit, buses, place = plain(None, closings=([ALWAYS], [ALWAYS]))
+    circuit.fault(circuit.line(buses[1], 15, OVERHEAD), "A-G", 1)
+    circuit.fault(place, "B-G", 1, on_s=0.045)
+    answer = locate(tmp_path, write_ends(tmp_path, circuit.run(0.12)))
+    assert (answer.status, answer.faulted_phases) == ("ambiguous", "B-G")
+    assert answer.distance_km == pytest.approx(24, abs=0.5)
+
+
+def test_a_fit_that_diverges_is_no_fit():
+    fit = adjust(lambda share, errors: np.exp(1e4 * share + errors.real(1.0))[:, None], 0.5)
+    assert fit.misfit > 1e6

@@ -3,6 +3,7 @@
 import cmath
 import json
 import math
+import re
 import shutil
 from contextlib import suppress
 
@@ -14,8 +15,8 @@ import faultloc
 from conftest import EXAMPLES, write_yaml
 from faultloc.core.errors import InputError
 from faultloc.line.inputs.line_file import LineFile
-from faultloc.line.inputs.towers import towers_around
-from faultloc.line.model import Place
+from faultloc.line.inputs.towers import nearest_tower, tower_notes, towers_around
+from faultloc.line.model import Position
 
 EXAMPLE = EXAMPLES / "line"
 RECORDS = [EXAMPLE / "north.cfg", EXAMPLE / "south.cfg"]
@@ -87,8 +88,19 @@ def test_a_damaged_line_file_is_read_or_refused(tmp_path, where, cut, junk):
 def test_towers_enclose_the_interval(tmp_path, table):
     (tmp_path / "towers.csv").write_text(table)
     line = read(tmp_path, **PLAIN, towers="towers.csv")
-    assert towers_around(line, (Place(0, 10.1), Place(0, 10.5))) == ("41", "43")
-    assert towers_around(line, (Place(0, 30), Place(0, 31))) is None
+    assert towers_around(line, (Position(0, 10.1), Position(0, 10.5))) == ("41", "43")
+    assert towers_around(line, (Position(0, 30), Position(0, 31))) is None
+    assert [nearest_tower(line, Position(0, km)) for km in (10.3, 30)] == ["42", None]
+
+
+@pytest.mark.parametrize(
+    ("last_km", "words", "tower"),
+    [(49.6, "", "20"), (31.07, "in miles", None), (40, "cut off", "25")],
+)
+def test_a_tower_list_that_stops_short_is_noted(tmp_path, last_km, words, tower):
+    line = read(tmp_path, **PLAIN, towers={str(k): k * last_km / 100 for k in range(101)})
+    assert [words in note for note in tower_notes(line)] == ([True] if words else [])
+    assert nearest_tower(line, Position(0, 10)) == tower
 
 
 @pytest.fixture
@@ -104,7 +116,9 @@ def test_the_command_prints_what_python_returns_and_draws_it(cli, tmp_path):
     assert answer.distance_low_km < 23.7 < answer.distance_high_km
     page = report.read_text()
     assert "between towers {} and {}".format(*answer.towers) in page
-    assert page.count("<img") == 3
+    assert page.count("<img") == 2
+    assert f"nearest tower: {answer.tower}" in page
+    assert "line North - South, from north.cfg at North, south.cfg at South" in page
 
 
 def test_a_dash_skips_an_end_and_distances_still_count_from_the_first(cli):
@@ -124,7 +138,7 @@ def test_a_report_replaces_no_input(cli, copied, name):
     ("words", "cause"),
     [
         ([RECORDS[0], RECORDS[1]], "give the line file first"),
-        ([EXAMPLE / "line.yaml", RECORDS[0], RECORDS[0]], "already another end's"),
+        ([EXAMPLE / "line.yaml", RECORDS[0], RECORDS[0]], "both from the station North"),
         ([EXAMPLE / "line.yaml", *RECORDS, RECORDS[0]], "only 2 ends"),
         ([EXAMPLE / "line.yaml", *RECORDS, "--fault-window", "0.1,0.105"], "a cycle or more"),
         ([EXAMPLE / "line.yaml", *RECORDS, "--draft"], "it exists"),
@@ -135,16 +149,37 @@ def test_slips_on_the_command_line(cli, words, cause):
     assert (status, cause in errors) == (2, True)
 
 
-def test_impedances_in_the_wrong_unit_are_never_located(tmp_path):
-    line = write_yaml(tmp_path / "a.yaml", length_km=36.4, z1_ohm=[0.04, 0.38], z0_ohm=[0.3, 1.2])
+@pytest.mark.parametrize(
+    ("z1_ohm", "z0_ohm"),
+    [
+        ([0.04, 0.38], [0.3, 1.2]),  # by the km
+        ([0.292, 2.76], [2.04, 8.38]),  # secondary
+        ([0.58, 5.5], [4.1, 16.8]),
+        ([13.88, 84], [10.2, 41.9]),  # a magnitude and an angle
+        ([1.46, 13.8], [1.46, 13.8]),
+    ],
+)
+def test_impedances_in_the_wrong_form_send_nobody_anywhere(tmp_path, z1_ohm, z0_ohm):
+    line = write_yaml(tmp_path / "a.yaml", length_km=36.4, z1_ohm=z1_ohm, z0_ohm=z0_ohm)
     for records in (RECORDS, RECORDS[:1]):
         answer = faultloc.locate_line(line, *records)
-        assert answer.status != "located"
+        assert answer.status in ("ambiguous", "unexplained")
         assert "CHECK THE LINE FILE" in str(answer)
 
 
+def test_the_records_show_an_impedance_that_is_too_small_for_them(tmp_path):
+    """Length and impedance agree with each other, so only the records can tell."""
+    line = write_yaml(tmp_path / "a.yaml", length_km=9.1, z1_ohm=[0.37, 3.45], z0_ohm=[2.6, 10.5])
+    answer = faultloc.locate_line(line, *RECORDS)
+    assert answer.status == "ambiguous"
+    assert float(re.search(r"about (\S+) times", answer.notes[0])[1]) == pytest.approx(4, rel=0.1)
+    assert answer.x == pytest.approx(23.7 / 36.4, abs=0.02)
+    alone = faultloc.locate_line(line, RECORDS[0])
+    assert (alone.status, "the line tripped" in alone.notes[1]) == ("unexplained", True)
+
+
 SEL_HEADER = (
-    "CTR := 240  PTR := 2000.0\nZ1MAG = 1.67 Z1ANG = 84.0 Z0MAG = 5.17 Z0ANG = 76.3 LL = 22.6"
+    "CTR := 240  PTR := 2000.0\nZ1MAG = 1.67 Z1ANG = 84.0 Z0MAG = 5.17 Z0ANG = 76.3 LLR = 22.6"
 )
 MODEL_FILE = """<scl:Line idx="1" LinLen="36.4"><scl:RX r1="0.04" x1="0.38" r0="0.28" x0="1.15"/>
 <scl:ACC_Bran ia_idx="4" ib_idx="5" ic_idx="6"/></scl:Line>"""

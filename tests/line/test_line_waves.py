@@ -1,11 +1,15 @@
 """`faultloc line` on travelling waves from a lattice that shares no code with it."""
 
+import re
 from dataclasses import replace
 
+import numpy as np
 import pytest
 
+from faultloc.records.comtrade.read import read_record
 from lattice import Lattice
 from line_cases import by_method, data, locate, plain, write_ends
+from synthesis import Recorder, write_record
 
 FAULT = Lattice(80, 24, km_per_ms=293.5)  # 1% slower than is assumed
 
@@ -18,12 +22,54 @@ def test_two_ends_are_timed_and_echoes_measure_the_speed(tmp_path, rate_hz, late
     assert answer.distance_high_km - answer.distance_low_km < 1
 
 
-@pytest.mark.parametrize("late_s", [40e-6, 0.012])
-def test_clocks_that_do_not_fit_the_line_or_its_echoes_are_not_used(tmp_path, late_s):
-    answer = locate(tmp_path, FAULT.write(tmp_path, late_s))
-    assert answer.method == "travelling-wave echoes at P and Q"
+def test_records_of_different_moments_give_only_what_their_echoes_suggest(tmp_path):
+    answer = locate(tmp_path, FAULT.write(tmp_path, 0.012))
+    assert (answer.status, answer.method) == ("ambiguous", "travelling-wave echoes at P and Q")
     assert answer.distance_km == pytest.approx(24, abs=0.1)
-    assert "clocks are not used" in answer.notes[0]
+    assert answer.distance_high_km > 56  # the mirror place
+    assert "of different moments" in answer.notes[0]
+
+
+def test_echoes_cast_doubt_on_clocks_but_do_not_overrule_them(tmp_path):
+    answer = locate(tmp_path, FAULT.write(tmp_path, 40e-6))
+    assert (answer.status, answer.method) == ("ambiguous", "travelling waves, two ends")
+    assert answer.distance_km == pytest.approx(24 - 40e-3 * 293.5 / 2, abs=0.3)
+    assert answer.distance_high_km > 24
+
+
+def test_echoes_of_the_mirror_place_leave_good_clocks_alone(tmp_path):
+    # The fronts come at the times of a fault at 56 km, with the echoes of one at 24 km.
+    answer = locate(tmp_path, FAULT.write(tmp_path, -2 * 32 / 293.5e3))
+    assert (answer.status, answer.distance_km) == ("located", pytest.approx(56, abs=0.3))
+
+
+def test_a_long_record_in_any_unit_with_a_spike_before_the_fault(tmp_path):
+    paths = FAULT.write(tmp_path)
+    for end, path in enumerate(paths):
+        record = read_record(path)
+        waves = np.array([np.diff(each.values, prepend=each.values[0]) for each in record.channels])
+        recorder = Recorder(((1e6, 0.003),), 0.05)
+        long = np.random.default_rng(end).standard_normal((3, len(recorder.times()[0])))
+        long[:, -waves.shape[1] :] += np.cumsum(waves, axis=1)
+        long[0, 9000 + 7000 * end :][:3] += 150
+        write_record(path, dict(zip(("TWA", "TWB", "TWC"), long, strict=True)), recorder, 50)
+        path.write_text(re.sub(r"TW(.),W,,A,", r"TW\1,\1,,PU,", path.read_text()))
+    answer = locate(tmp_path, paths)
+    assert (answer.status, answer.distance_km) == ("located", pytest.approx(24, abs=0.3))
+
+
+def test_a_stated_frequency_makes_no_cable_of_an_overhead_line(tmp_path):
+    paths = FAULT.write(tmp_path)
+    for path in paths:
+        path.write_text(path.read_text().replace("\n60\n", "\n50\n"))
+    answer = locate(tmp_path, paths)
+    assert (answer.status, answer.distance_km) == ("located", pytest.approx(24, abs=0.1))
+
+
+def test_waves_alone_cannot_place_a_fault_at_a_bus(tmp_path):
+    answer = locate(tmp_path, replace(FAULT, km=79.9).write(tmp_path))
+    assert (answer.status, answer.distance_km) == ("ambiguous", pytest.approx(80, abs=0.2))
+    assert "at Q from one beyond it" in answer.notes[0]
 
 
 def test_one_ends_echoes_need_the_impedance_answer_as_a_guide(tmp_path):

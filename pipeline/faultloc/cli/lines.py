@@ -15,7 +15,11 @@ def line(
     line_file: Annotated[Path, typer.Argument(metavar="LINE.yaml", help="The line's data.")],
     records: Annotated[
         list[Path],
-        typer.Argument(metavar="RECORD...", help="In the order of the ends; - skips an end."),
+        typer.Argument(
+            metavar="RECORD...",
+            help="Matched to the ends by station, or else in their order. - skips an end, and "
+            "LINE.cfg+BUS.cfg joins one end's currents and voltages.",
+        ),
     ],
     pre_window: PreWindow = None,
     fault_window: FaultWindow = None,
@@ -47,5 +51,5 @@ def line(
     if report:
         from faultloc.report.line_page import write_line_page
 
-        write_line_page(report, line_file, worked)
+        write_line_page(report, worked)
         common.wrote(report)

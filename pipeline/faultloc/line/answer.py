@@ -3,8 +3,9 @@
 from dataclasses import asdict, dataclass
 from typing import Any
 
+from faultloc.files.text import fold
 from faultloc.line.finding import Finding
-from faultloc.line.inputs.towers import towers_around
+from faultloc.line.inputs.towers import nearest_tower, towers_around
 from faultloc.line.model import KM_A_MILE, Line
 from faultloc.records.recorded import Timing
 from faultloc.signals.clock import offset_words
@@ -43,6 +44,15 @@ class EndTiming:
 
 
 @dataclass(frozen=True)
+class RecordUsed:
+    """A file, the station that it names, and the end that it was taken for."""
+
+    end: str
+    file: str
+    station: str
+
+
+@dataclass(frozen=True)
 class LineTiming(Timing):
     ends: tuple[EndTiming, ...] = ()
 
@@ -54,8 +64,9 @@ class LineAnswer:
     `status` is located, ambiguous, no_fault, unexplained or external. The distances count from the
     first end, `from_end`, along the conductors; the `_low` and `_high` values are a 95% interval.
     `x` is the share of the line, but on a teed one `leg` names the end whose leg has the fault.
-    `towers` enclose the interval. `later_faults` are recloses and second faults in the records.
-    What is not known is None.
+    `tower` is the nearest, and `towers` enclose the interval. `fault_current_a` is the RMS current
+    that the recorded ends feed into the fault, in its largest phase. `later_faults` are recloses
+    and second faults in the records. What is not known is None.
     """
 
     status: str
@@ -76,13 +87,18 @@ class LineAnswer:
     timing: LineTiming | None = None
     notes: tuple[str, ...] = ()
     later_faults: tuple["LineAnswer", ...] = ()
+    line: str = ""
+    tower: str | None = None
+    fault_current_a: float | None = None
+    records: tuple[RecordUsed, ...] = ()
 
     def to_dict(self) -> dict[str, Any]:
         """What `faultloc line --json` prints."""
         return _listed(asdict(self))
 
     def __str__(self) -> str:
-        blocks = ["\n  ".join([headline(self), *details(self), *method_lines(self), *self.notes])]
+        lines = [headline(self), *details(self), *sources(self), *method_lines(self), *self.notes]
+        blocks = ["\n  ".join(lines)]
         for later in self.later_faults:
             blocks.append("\n  ".join([f"then: {headline(later)}", *details(later), *later.notes]))
         return "\n".join(blocks)
@@ -92,16 +108,16 @@ def answer_of(line: Line, finding: Finding) -> LineAnswer:
     """Without its timing."""
     methods = tuple(
         Method(
-            reach.method,
-            *reach.km_from_first_end(line),
-            leg=line.ends[reach.place.leg] if line.is_teed else None,
-            remark=reach.remark,
+            estimate.method,
+            *estimate.km_from_first_end(line),
+            leg=line.ends[estimate.place.leg] if line.is_teed else None,
+            remark=estimate.remark,
         )
-        for reach in finding.reaches
+        for estimate in finding.estimates
     )
     known: dict[str, Any] = {}
     if best := finding.best:
-        method = methods[finding.reaches.index(best)]
+        method = methods[finding.estimates.index(best)]
         from_ends_km = [line.km_from(end, best.place) for end in range(len(line.ends))]
         known = {
             "x": None if line.is_teed else method.distance_km / line.length_km,
@@ -115,10 +131,13 @@ def answer_of(line: Line, finding: Finding) -> LineAnswer:
             "leg": method.leg,
             "section": line.section_at(best.place).name or None,
             "towers": best.interval and towers_around(line, best.interval),
+            "tower": nearest_tower(line, best.place),
+            "fault_current_a": finding.current_a,
             "method": best.method,
         }
     return LineAnswer(
         status=finding.status,
+        line=line.name or " - ".join(line.ends),
         from_end=line.ends[0],
         length_km=line.length_km,
         faulted_phases=finding.phases,
@@ -153,6 +172,11 @@ def details(answer: LineAnswer) -> list[str]:
         lines.append(
             ", ".join(each) + ("" if answer.x is None else f"; {answer.x:.1%} of the line")
         )
+        if answer.tower:
+            lines.append(f"nearest tower: {answer.tower}")
+        if answer.fault_current_a is not None:
+            fed = " from the recorded end" if (answer.method or "").startswith("one-") else ""
+            lines.append(f"fault current {answer.fault_current_a / 1e3:.2f} kA{fed}")
         if answer.fault_resistance_ohm is not None:
             lines.append(f"fault resistance about {answer.fault_resistance_ohm:.1f} ohm")
     if timing := answer.timing:
@@ -170,6 +194,17 @@ def details(answer: LineAnswer) -> list[str]:
             if end.clock_offset_s
         ]
     return lines
+
+
+def sources(answer: LineAnswer) -> list[str]:
+    """The line, and which file was taken for which end."""
+    files = []
+    for each in answer.records:
+        is_other = each.station and fold(each.station) != fold(each.end)
+        files.append(
+            f"{each.file} at {each.end}" + (f" (named {each.station})" if is_other else "")
+        )
+    return [f"line {answer.line}, from {', '.join(files)}"] if files else []
 
 
 def method_lines(answer: LineAnswer) -> list[str]:

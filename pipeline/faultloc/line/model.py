@@ -22,7 +22,9 @@ class Section:
     z0_mutual_ohm: complex = 0j
     name: str = ""
     is_charging_assumed: bool = False
+    is_cable: bool = False
     wave_km_per_ms: float | None = None
+    is_speed_stated: bool = False
 
     @property
     def is_capacitor(self) -> bool:
@@ -30,7 +32,7 @@ class Section:
 
 
 @dataclass(frozen=True)
-class Place:
+class Position:
     """`km` along the leg of end number `leg`, from that end."""
 
     leg: int
@@ -40,7 +42,7 @@ class Place:
 @dataclass(frozen=True)
 class Tower:
     name: str
-    place: Place
+    place: Position
 
 
 @dataclass(frozen=True)
@@ -55,6 +57,7 @@ class Line:
     legs: tuple[tuple[Section, ...], ...]
     sources_ohm: tuple[complex | None, ...] = (None, None, None)
     towers: tuple[Tower, ...] = ()
+    name: str = ""
 
     @property
     def is_teed(self) -> bool:
@@ -76,7 +79,7 @@ class Line:
     def leg_km(self, leg: int) -> float:
         return sum(section.length_km for section in self.legs[leg])
 
-    def km_from(self, end: int, place: Place) -> float:
+    def km_from(self, end: int, place: Position) -> float:
         """Along the conductors."""
         if end == place.leg:
             return place.km
@@ -86,11 +89,11 @@ class Line:
         """The sections that an end sees without infeed: up to the far end, or up to the tee."""
         return self.legs[end] or self.legs[0][::-1]
 
-    def place_from(self, end: int, km: float) -> Place:
+    def place_from(self, end: int, km: float) -> Position:
         """The place that lies `km` along an end's route."""
-        return Place(end, km) if self.legs[end] else Place(0, self.length_km - km)
+        return Position(end, km) if self.legs[end] else Position(0, self.length_km - km)
 
-    def section_at(self, place: Place) -> Section:
+    def section_at(self, place: Position) -> Section:
         sections = [each for each in self.legs[place.leg] if not each.is_capacitor]
         ends_km = np.cumsum([section.length_km for section in sections])
         return sections[min(int(np.searchsorted(ends_km, place.km)), len(sections) - 1)]

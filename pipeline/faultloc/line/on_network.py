@@ -11,7 +11,7 @@ from faultloc.line.answer import LineAnswer, answer_of
 from faultloc.line.finding import Finding
 from faultloc.line.methods.impedance import ALL_ENDS, locate_by_impedance
 from faultloc.line.model import Line, Section
-from faultloc.line.shots import Wiring, locate_shot
+from faultloc.line.occurrence import Wiring, locate_occurrence
 from faultloc.line.terminal import Terminal
 from faultloc.records.recorded import Recorded
 
@@ -40,12 +40,13 @@ def answer_on_line(
     model = _model(network, line)
     finding: Finding | None = None
     if wirings and recorded.estimates:
-        finding = locate_shot(model, wirings, recorded.estimates[event], recorded.estimates[0])
+        found, first = recorded.estimates[event], recorded.estimates[0]
+        finding = locate_occurrence(model, wirings, found, first, is_brief=True)
     elif wirings:
         terminals = _from_table(recorded, event, wirings)
         is_whole = len(terminals[0].sequences) == 3 and not terminals[0].is_change_only
         if is_whole or len(terminals) == 2:
-            finding = locate_by_impedance(model, terminals, is_synchronised=is_synchronised)
+            finding = locate_by_impedance(model, terminals, (), is_synchronised, is_brief=True)
     if finding is None:
         return None
     return answer_of(model, replace(finding, phases=recorded.named(finding.phases)))
@@ -59,10 +60,6 @@ def cross_checks_of(answer: LineAnswer | None) -> list[CrossCheck]:
     if answer.status != "unexplained":
         chosen += [each for each in answer.methods if each.method == ALL_ENDS[0]]
     return [CrossCheck(each.method, each.distance_km / answer.length_km) for each in chosen]
-
-
-def cross_checks(recorded: Recorded, event: int, network: Network, line: int) -> list[CrossCheck]:
-    return cross_checks_of(answer_on_line(recorded, event, network, line))
 
 
 def faulted_phases(recorded: Recorded, event: int = 0) -> str | None:

@@ -15,6 +15,7 @@ _GROUNDED = 0.03  # zero over positive sequence; unequal CTs alone give less
 _JOINED = 0.15  # of the largest phase's fault current; errors leave a healthy phase less
 _TO_GROUND = 0.06  # of the same; unequal CTs leave less
 _SOURCE_DEG = 60.0  # midway between a load and a machine: what can stand behind an end
+_RINGING = 0.025  # a current's drift over its change; a DC offset or an arc gives less
 _DEAD = 0.5  # of the nominal voltage
 
 
@@ -24,7 +25,12 @@ class Terminal:
 
     `parallel` is the zero-sequence current into a parallel circuit, of shape (2,). `distortion` is
     the share of low harmonics in each current. A table may give only some `sequences`, or only
-    changes. `was_closed` is false if a pole may have been open before the fault.
+    changes. `was_closed` is false if a pole may have been open before the fault, and `has_tripped`
+    is true if one opened after it. `drift` is that of the currents during the fault (see
+    `fitting.fit_with_drift`).
+
+    `zero_voltage_spread_v` is the uncertainty of a zero-sequence voltage that had to be guessed,
+    and `voltage_spread_rad` that of the angle of voltages from another recorder.
     """
 
     end: int
@@ -36,6 +42,10 @@ class Terminal:
     sequences: tuple[int, ...] = (POSITIVE, NEGATIVE, ZERO)
     is_change_only: bool = False
     was_closed: bool = True
+    has_tripped: bool = False
+    drift: Complexes = field(default_factory=lambda: np.zeros(3, complex))
+    zero_voltage_spread_v: float = 0.0
+    voltage_spread_rad: float = 0.0
 
     @property
     def voltage_change(self) -> Complexes:
@@ -46,21 +56,42 @@ class Terminal:
         return self.current[1] - self.current[0]
 
     @property
+    def had_voltage(self) -> bool:
+        return bool(abs(self.voltage[0]).min() > _DEAD * self.nominal_v)
+
+    @property
     def was_live(self) -> bool:
-        return self.was_closed and bool(abs(self.voltage[0]).min() > _DEAD * self.nominal_v)
+        return self.was_closed and self.had_voltage
+
+    @property
+    def is_ringing(self) -> bool:
+        """Whether the currents beat, as they do if a series capacitor is near."""
+        return bool(abs(self.drift).max() > _RINGING * abs(self.current_change).max())
+
+    @property
+    def source_ohm(self) -> complex:
+        """-dV / dI without the zero sequence.
+
+        For a fault ahead, it is the impedance behind this end. For one behind, it is the negative
+        of the line's and the far source's.
+        """
+        voltage = to_sequences(self.voltage_change)[:ZERO]
+        current = to_sequences(self.current_change + self.drift)[:ZERO]
+        return -complex(np.vdot(current, voltage) / (np.vdot(current, current) + 1e-18))
+
+    @property
+    def backward_ohm(self) -> float:
+        """The inductive impedance that the change in current meets ahead. 0 on a dead line."""
+        along = -self.source_ohm * np.exp(-1j * np.radians(_SOURCE_DEG))
+        return abs(self.source_ohm) if self.had_voltage and along.real > 0 else 0.0
 
     @property
     def looks_backwards(self) -> bool:
-        """Whether the fault is behind this end. One ahead draws reactive power from the source."""
-        if not self.was_live:
-            return False
-        voltage = to_sequences(self.voltage_change)[:ZERO]
-        current = to_sequences(self.current_change)[:ZERO]
-        source = -complex(np.vdot(current, voltage))  # at the angle of the source impedance
-        return bool((source * np.exp(-1j * np.radians(_SOURCE_DEG))).real < 0)
+        """Whether the fault seems to be behind this end, if the source there is inductive."""
+        return self.backward_ohm > 0
 
     def reversed(self) -> Self:
-        return replace(self, current=-self.current)
+        return replace(self, current=-self.current, drift=-self.drift)
 
     def rolled(self, steps: int) -> Self:
         """With the phases named one or two steps on."""
@@ -69,6 +100,7 @@ class Terminal:
             voltage=np.roll(self.voltage, steps, axis=1),
             current=np.roll(self.current, steps, axis=1),
             distortion=np.roll(self.distortion, steps),
+            drift=np.roll(self.drift, steps),
         )
 
 
@@ -82,7 +114,7 @@ def faulted_phases(changes: Complexes) -> str | None:
         return "ABC"
     phases = _SECTORS[round(np.angle(negative / positive) / (np.pi / 3)) % 6]
     is_grounded = len(phases) == 1 or abs(sequences[:, ZERO]).max() > _GROUNDED * abs(positive)
-    return phases + "-G" * bool(is_grounded)
+    return f"{phases}-G" if is_grounded else phases
 
 
 def phases_of_fault_current(current: Complexes) -> str:
@@ -90,7 +122,7 @@ def phases_of_fault_current(current: Complexes) -> str:
     largest = abs(current).max()
     letters = "".join(np.array(list("ABC"))[abs(current) > _JOINED * largest])
     is_grounded = len(letters) < 3 and abs(current.sum()) > _TO_GROUND * largest
-    return letters.replace("AC", "CA") + "-G" * bool(is_grounded)
+    return letters.replace("AC", "CA") + ("-G" if is_grounded else "")
 
 
 def phase_numbers(phases: str) -> list[int]:

@@ -10,6 +10,7 @@ VT_TRANSIENT = 0.02  # a capacitive VT's lag, and what ringing leaves in a phaso
 CT_TRANSIENT = 0.012  # magnetising current under a DC offset
 CT_A_DISTORTION = 1.5  # a saturated CT's fundamental errs by more than its harmonics' share
 HARMLESS_DISTORTION = 0.04  # arcs and DC offsets give this much with no error
+DRIFT = 0.5  # of a current's drift: the ends' windows differ, and capacitive VTs follow it poorly
 CT_AT_LOAD = 0.01  # of the load: a protection CT is least exact at a small current
 
 VOLTAGE_NOISE = 0.0005  # of nominal
@@ -42,10 +43,12 @@ ARC_ANGLE_RAD = 0.02  # an arc is resistive, but its resistance changes within a
 FOOTING_OHM = 0.4  # the reactance of a path to ground, through a tower and its shield wires
 
 # With a good voltage at every end, the positive and negative sequences are enough. The tolerances
-# of the arc, the footing and a stretch's Z0 are then widened this much, so that a parallel circuit
-# which the line file omits cannot pull the answer.
+# of the arc and of a stretch's Z0 are then widened this much, so that a parallel circuit which the
+# line file omits cannot pull the answer.
 SPARE_EQUATIONS = 5.0
 
+OTHER_RECORDER_RAD = 0.1  # between an end's voltages and currents, if two recorders took them
+ZERO_SOURCE = 0.6  # a source's Z0 about its Z1, to guess what VTs between phases do not show
 COMMON_CLOCK_RAD = 0.005  # PMUs, which may err by 0.01
 
 # The source behind an end that is not recorded.
@@ -54,4 +57,5 @@ SOURCE_ANGLE_RAD = 0.08
 SOURCE_LOG_SIZE = 1.0  # a factor of 7 either way, at 95%
 KNOWN_SOURCE = 0.15  # in size, and a quarter of that in angle
 INFEED_ANGLE_RAD = 0.025  # other paths between the ends
+COMPENSATED_ANGLE_RAD = 0.4  # a series capacitor can turn the infeed far round
 DEAD_LINE_ANGLE_RAD = 0.1  # closing onto a fault: the far end may have closed too

@@ -32,21 +32,38 @@ class _Label:
     rest: str
 
 
-def phase_sets(record: Record) -> list[list[int]]:
+def phase_sets(
+    record: Record, quantities: tuple[bool | None, ...] = (True, False)
+) -> list[list[int]]:
     """For each three-phase current or voltage, the indices of its channels A, B and C.
 
     Channels are matched by names that differ only in the phase, wherever they stand. The rest are
     matched by the record's own phase marks, or by their names' letters, among neighbours.
+    `quantities` are the values of `is_voltage` to look for; None is an unknown unit.
     """
     channels = record.channels
     labels = {i: _labels(channels[i]) for i in range(len(channels)) if _is_wave(channels, i)}
     sets: list[list[int]] = []
-    for is_voltage in (True, False):
+    for is_voltage in quantities:
         free = {i: each for i, each in labels.items() if channels[i].is_voltage == is_voltage}
         for style in range(len(_STYLES)):
             sets += _take_by_name(free, channels, style)
         sets += _take_neighbours(free, channels)
     return sorted(sets, key=min)
+
+
+def between_phases(channel: Channel) -> tuple[int, int] | None:
+    """The numbers of the two phases, from 0, of a voltage with a name such as VAB or UL2L3."""
+    match = _BETWEEN_PHASES.search(_spelling(channel.name))
+    letters = re.sub("[l-]", "", match[1]) if match else "aa"
+    first, second = ("abc123".index(letter) % 3 for letter in letters)
+    return (first, second) if first != second else None
+
+
+def are_between_phases(channels: list[Channel]) -> bool:
+    """Whether these are the voltages between all three pairs of phases."""
+    pairs = [between_phases(channel) for channel in channels]
+    return len({frozenset(pair) for pair in pairs if pair}) == len(channels) == 3
 
 
 def _is_wave(channels: tuple[Channel, ...], i: int) -> bool:

@@ -95,11 +95,17 @@ class Record:
     def highest_rate_hz(self) -> float:
         return max(self.rates_hz, default=1 / float(np.quantile(np.diff(self.time_s), 0.1)))
 
-    def seconds_after(self, other: "Record") -> float:
-        """From the other's first sample to this one's, to the nanosecond, in UTC if both can."""
+    def seconds_after(self, other: "Record", without_whole_seconds: bool = False) -> float:
+        """From the other's first sample to this one's, to the nanosecond, in UTC if both can.
+
+        A record with no date is taken to be within half a day of the other.
+        """
         apart = self.start - other.start
         if self.utc_offset is not None and other.utc_offset is not None:
             apart -= self.utc_offset - other.utc_offset
+        if without_whole_seconds or not (self.is_dated and other.is_dated):
+            period = timedelta(seconds=1) if without_whole_seconds else timedelta(days=1)
+            apart = (apart + period / 2) % period - period / 2
         return apart.total_seconds() + 1e-9 * (self.start_extra_ns - other.start_extra_ns)
 
     def channel(self, name: str) -> Channel:

@@ -5,30 +5,30 @@ from typing import Any
 
 import numpy as np
 
-from faultloc.line.answer import LineAnswer, LineTiming, details, headline, method_rows
+from faultloc.line.answer import LineAnswer, LineTiming, details, headline, method_rows, sources
 from faultloc.line.locating import Worked
 from faultloc.report.figures import embedded, new_figure
 from faultloc.report.page import Mood, Section, Verdict, write_page
-from faultloc.report.palette import ALERT, DASHES, MUTED, SERIES
+from faultloc.report.palette import ALERT, SERIES
+from faultloc.report.plots import waveform_plot
 from faultloc.report.tables import TextTable
 
 _MOODS: dict[str, Mood] = {"ambiguous": "doubt", "external": "doubt", "unexplained": "bad"}
 _FAULT_WINDOW = "#F0E442"
 _WIDTH_IN = 7.5  # wider figures cannot be read on a phone
-_MOST_POINTS = 3000  # of one curve
 
 
-def write_line_page(path: Path, line_file: Path, worked: list[Worked]) -> None:
+def write_line_page(path: Path, worked: list[Worked]) -> None:
     verdicts = []
     sections = []
     for number, each in enumerate(worked, 1):
-        prefix = f"Fault {number}: " * (len(worked) > 1)
+        prefix = f"Fault {number}: " if len(worked) > 1 else ""
         text = prefix + headline(each.answer)
         mood = _MOODS.get(each.answer.status, "good")
-        lines = [*details(each.answer), *each.answer.notes]
+        lines = [*details(each.answer), *sources(each.answer), *each.answer.notes]
         verdicts.append(Verdict(mood, text[0].upper() + text[1:], lines))
         sections += _sections(each, prefix)
-    write_page(path, f"Fault location on the line of {line_file.name}", verdicts, sections)
+    write_page(path, f"Fault location on line {worked[0].answer.line}", verdicts, sections)
 
 
 def _sections(worked: Worked, prefix: str) -> list[Section]:
@@ -41,11 +41,8 @@ def _sections(worked: Worked, prefix: str) -> list[Section]:
         table = TextTable("", headings[:shown], [row[:shown] for row in rows], 1)
         sections.append(Section(f"{prefix}Each method", picture=_methods(answer), tables=[table]))
     if worked.traces:
-        # As text, because the figures' font lacks many scripts that channels are named in.
-        ends = answer.timing.ends if answer.timing else ()
-        text = " ".join(f"{end.end}: {end.voltages} and {end.currents}." for end in ends)
-        picture = _waveforms(worked)
-        sections.append(Section(f"{prefix}Waveforms and windows", text, picture=picture))
+        plot = waveform_plot(worked.traces, answer.timing, worked.read_statuses())
+        sections.append(Section(f"{prefix}Waveforms and windows", plot=plot))
     if worked.track and answer.timing:
         text = "Each point is the answer from impedances in a window of 1.25 cycles around it."
         picture = _track(worked, answer.timing)
@@ -74,26 +71,6 @@ def _methods(answer: LineAnswer) -> str:
 
 def _shade(ax: Any, window_s: tuple[float, float], colour: str, label: str) -> None:
     ax.axvspan(1e3 * window_s[0], 1e3 * window_s[1], color=colour, alpha=0.3, lw=0, label=label)
-
-
-def _waveforms(worked: Worked) -> str:
-    timing = worked.answer.timing
-    with new_figure(_WIDTH_IN, 0.8 + 1.5 * len(worked.traces)) as figure:
-        axes = figure.subplots(len(worked.traces), sharex=True)
-        for ax, trace in zip(axes, worked.traces, strict=True):
-            every = len(trace.time_s) // _MOST_POINTS + 1
-            for k, phase in enumerate("ABC"):
-                points = (1e3 * trace.time_s[::every], trace.values[k, ::every] / 1e3)
-                ax.plot(*points, DASHES[k], color=SERIES[k], lw=1, label=f"phase {phase}")
-            if timing:
-                _shade(ax, timing.pre_window_s, MUTED, "pre-fault window")
-                _shade(ax, timing.fault_window_s, _FAULT_WINDOW, "fault window")
-                ax.axvline(0, color="black", lw=0.8, label="start, clearing")
-                ax.axvline(1e3 * (timing.cleared_s or 0), color="black", lw=0.8)
-            ax.set_title(trace.sensor, fontsize=10, loc="left")
-        axes[-1].set_xlabel("Time from the fault's start (ms)" if timing else "Time (ms)")
-        figure.legend(*axes[0].get_legend_handles_labels(), loc="outside upper center", ncols=3)
-        return embedded(figure)
 
 
 def _track(worked: Worked, timing: LineTiming) -> str:

@@ -50,5 +50,15 @@ class Change:
         """Before the fault and in `window`, of shape (2, 3), in A or V."""
         window = (window[0], min(window[1], self.time_s[-1]))
         fit = fitting.fit_transient(self.time_s, self.values_pu, self.frequency_hz, window, True)
-        unskew = np.exp(-2j * np.pi * self.frequency_hz * self.stream.skew_s)
-        return np.array([self.pre, self.pre + self.stream.base * fit[0]]) * unskew
+        return np.array([self.pre, self.pre + self.stream.base * fit[0]]) * self._unskew
+
+    def phasors_and_drift(self, window: Window) -> tuple[Complexes, Complexes]:
+        """`phasors`, and in the window their drift, of shape (3,): see `fitting.fit_with_drift`."""
+        window = (window[0], min(window[1], self.time_s[-1]))
+        fit = fitting.fit_with_drift(self.time_s, self.values_pu, self.frequency_hz, window)
+        change, drift = self.stream.base * np.array(fit)
+        return np.array([self.pre, self.pre + change]) * self._unskew, drift * self._unskew
+
+    @property
+    def _unskew(self) -> Complexes:
+        return np.exp(-2j * np.pi * self.frequency_hz * self.stream.skew_s)

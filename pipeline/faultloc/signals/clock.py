@@ -1,6 +1,7 @@
 """Put records on one time axis by the faults that they see, and list those faults."""
 
 from dataclasses import dataclass, replace
+from itertools import product
 
 import numpy as np
 
@@ -12,6 +13,10 @@ _AGREE_CYCLES = 0.2  # a fully offset current takes this long to show, at worst
 _AGREE_SAMPLES = 1.5  # of the slowest record, on top of that
 _ZONE_S = 900.0  # time zones differ by quarters of an hour,
 _MOST_ZONE_S = 26 * 3600.0  # and by no more than this
+_POLES_S = 0.02  # a fault is cleared everywhere within this, if both ends trip together
+# Evidence, in faults that start together.
+_WEAK_MATCH = 0.5  # of a growing fault, which agrees with much; or of a like end
+_RIGHT_CLOCK = 0.9  # it yields only to an offset that matches one more fault
 _STRONG = 0.25  # of the largest view of a fault; a fainter one is not asked when it ended
 
 
@@ -59,7 +64,7 @@ def align(streams: list[Stream], cycle_s: float) -> Aligned:
     offsets_s = dict.fromkeys(records, 0.0)
     clocks = dict.fromkeys(records, 0)
     for names, leader in zip(groups.values(), leaders, strict=True):
-        if not seen[leader] or _matches(seen[leader], common, 0.0, allowed_s):
+        if not seen[leader]:
             continue
         offset_s, is_zone = _offset(seen[leader], common, allowed_s)
         if offset_s > 0 and _stirs(records[leader], common[0].start_s, offset_s, cycle_s):
@@ -96,24 +101,36 @@ def _agree(one: FaultView, other: FaultView, allowed_s: float) -> bool:
     return (first.is_growing or second.is_growing) and second.start_s < (first.cleared_s or 0)
 
 
-def _matches(
+def _match(
     own: list[FaultView], common: list[FaultView], offset_s: float, allowed_s: float
-) -> int:
-    return sum(_agree(_moved(a, offset_s), b, allowed_s) for a in own for b in common)
+) -> float:
+    """The evidence that two records show the same faults, if the first is `offset_s` ahead."""
+    evidence = 0.0
+    for one, other in product((_moved(each, offset_s) for each in own), common):
+        if not _agree(one, other, allowed_s):
+            continue
+        if one.is_growing or other.is_growing:
+            evidence += _WEAK_MATCH
+        elif one.cleared_s and other.cleared_s and abs(one.cleared_s - other.cleared_s) < _POLES_S:
+            evidence += 1 + _WEAK_MATCH
+        else:
+            evidence += 1
+    return evidence
 
 
 def _majority(seen: list[list[FaultView]], allowed_s: float) -> list[FaultView]:
     """The faults of the clock that most others agree with; of equals, the first clear view."""
     least = _STRONG * max(map(_size, seen))
 
-    def support(own: list[FaultView]) -> tuple[int, bool]:
-        return sum(_matches(own, other, 0.0, allowed_s) > 0 for other in seen), _size(own) >= least
+    def support(own: list[FaultView]) -> tuple[float, float, bool]:
+        matches = [_match(own, other, 0.0, allowed_s) for other in seen if other is not own]
+        return sum(min(each, 1) for each in matches), sum(matches), _size(own) >= least
 
-    return max(seen, key=support)
+    return max(filter(None, seen), key=support, default=[])
 
 
 def _offset(own: list[FaultView], common: list[FaultView], allowed_s: float) -> tuple[float, bool]:
-    """How far a clock is ahead, and whether that is just another time zone."""
+    """How far a clock is ahead, and whether that is nothing, or just another time zone."""
     leads_s = [
         a.cleared_s - b.cleared_s
         if (a.is_growing or b.is_growing) and a.cleared_s and b.cleared_s
@@ -121,11 +138,17 @@ def _offset(own: list[FaultView], common: list[FaultView], allowed_s: float) -> 
         for a in own
         for b in common
     ]
-    for lead_s in leads_s:
-        zone_s = round(lead_s / _ZONE_S) * _ZONE_S
-        if 0 < abs(zone_s) <= _MOST_ZONE_S and _matches(own, common, zone_s, allowed_s):
-            return zone_s, True
-    return max(leads_s, key=lambda lead_s: _matches(own, common, lead_s, allowed_s)), False
+    zones_s = {round(lead_s / _ZONE_S) * _ZONE_S for lead_s in leads_s}
+    offsets = [(zone_s, True) for zone_s in sorted(zones_s) if abs(zone_s) <= _MOST_ZONE_S]
+    offsets += [(lead_s, False) for lead_s in leads_s]
+
+    def evidence(offset: tuple[float, bool]) -> float:
+        match = _match(own, common, offset[0], allowed_s)
+        if offset[1]:
+            return match + _RIGHT_CLOCK if match else -1.0
+        return match
+
+    return (0.0, True) if own is common else max(offsets, key=evidence)
 
 
 def _stirs(streams: list[Stream], start_s: float, late_s: float, cycle_s: float) -> bool:

@@ -27,6 +27,7 @@ _FALLEN = 0.4  # of the fault's peak; flows after a trip can differ this much fr
 _GONE = 0.15  # of the peak; a fall that goes on to this was only a step,
 _GONE_WITHIN_CYCLES = 12  # if it does so within the time of a second breaker
 _LONGEST_BALANCED_CYCLES = 30  # protection clears a three-phase fault sooner; load stays
+_SHORTEST_CYCLES = 0.4  # an arc burns until its current is zero; switching can look briefer
 
 _PLAIN = 0.3  # of the peak; what comes before is a forerunner,
 _LEAP = 4.0  # if the change then grows this many times in two cycles
@@ -37,7 +38,7 @@ LEAST_LEAD_CYCLES = 1.3  # a fault that is older than its record is timed from h
 _DEAD = 0.1  # of the largest phase, or of what the phase carried
 _UNBALANCED = 0.2  # negative and zero over positive sequence; a DC offset can fake half as much
 _SAG = 0.05  # of the voltage; switching load or a reactor moves it less
-_SHUNT_A = 1500.0  # no bank of capacitors or reactors, and no line's charging, draws as much
+_SHUNT_A = 1000.0  # banks of capacitors or reactors, and a line's charging, draw less
 LESSER_SHARE = 0.15  # of the largest fault; a lesser one is an echo of switching
 
 
@@ -165,7 +166,7 @@ class _Walk:
         if end is None:
             return FaultView(start_s, None, size_pu, is_growing), self._last
         cleared_s = self._cleared_s(int(lead), before, excess, end)
-        if cleared_s <= start_s:
+        if cleared_s - start_s < _SHORTEST_CYCLES * self._envelope.period_s:
             return None, after
         return FaultView(start_s, cleared_s, size_pu, is_growing), before + end + CYCLE
 
@@ -209,15 +210,18 @@ class _Walk:
         plain = int((level >= _PLAIN * peak).argmax())
         leap = at(plain + CYCLE)
         leaps = leap > _LEAP * at(plain - CYCLE) and leap > at(plain + 3 * CYCLE) / 2
-        levels_off = at(3 * CYCLE) < _LEVELLED * at(2 * CYCLE)
+        # A series capacitor takes two cycles to ring up.
+        levels_off = at(3 * CYCLE) < _LEVELLED * at(2 * CYCLE) or at(3 * CYCLE) > peak / 2
+        is_sudden = levels_off and at(2 * CYCLE) > _GONE * peak
+        is_second_stage = is_sudden and plain > 2 * CYCLE  # such as that capacitor's discharge
         load = self._loads[lead, before]
         smoulders = self._unbalances[lead, before] > _CREEP_OF_LOAD * load > _CREEP_OF_LOAD * peak
         if self._is_voltage:  # its first sag, as the largest may be the line going dead
             least = min(_PLAIN * peak, _SAG / 2 * max(load, peak))
             rough = before + int((level >= least).argmax())
-        elif leaps and not smoulders:
+        elif leaps and not (smoulders or is_second_stage):
             rough = before + plain - CYCLE // 3
-        elif levels_off and at(2 * CYCLE) > _GONE * peak and not smoulders:
+        elif is_sudden and not smoulders:
             rough = before + CYCLE
         else:
             return self._first_trace_s(lead, before, peak), True

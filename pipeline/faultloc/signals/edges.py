@@ -52,8 +52,8 @@ def exact_end(samples: Floats, rough: int) -> int:
 
     `samples` is one phase on an envelope's grid.
     """
-    reach = CYCLE // 2
-    points = np.arange(rough - reach, rough + reach)
+    half = CYCLE // 2
+    points = np.arange(rough - half, rough + half)
     if points[0] < CYCLE or points[-1] + CYCLE >= len(samples):
         return rough
     as_before = (samples[points] - samples[points - CYCLE]) ** 2

@@ -162,7 +162,7 @@ def _estimate(
     frequency_hz = measured_hz or nominal_hz
     last_s = max(first_s + SEARCHED * cycle_s, needed[1])
     if fault_or_calm.is_growing:
-        last_s = fault_or_calm.opened_s or last_s
+        last_s = max(fault_or_calm.opened_s or last_s, needed[1])
     changes = {i: Change.of(streams[i], before, last_s, frequency_hz) for i in usable}
     during = during or fault_window(list(changes.values()), fault_or_calm, cycle_s)
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from faultloc.core.arrays import Complexes, Floats
+from faultloc.core.arrays import Bools, Complexes, Floats
 
 TO_POSITIVE = np.exp(2j * np.pi / 3 * np.arange(3)) / 3
 TO_NEGATIVE = TO_POSITIVE.conj()
@@ -10,6 +10,7 @@ TO_NEGATIVE = TO_POSITIVE.conj()
 _HIGHEST_HARMONIC = 13
 _USABLE_BAND = 0.45  # of the sample rate: a little under half
 _LONG_CYCLES = 1.45  # a shorter window cannot tell even harmonics and a fast decay from the wave
+_RCOND = 1e-9  # the decays are nearly alike in a short window
 _TAPER_FLOOR = 0.05  # so that the samples at a window's ends still count
 _DECAY_CYCLES = (1.2, 8.0, 0.35)  # with a constant, these follow any offset that a grid gives
 
@@ -47,9 +48,35 @@ def fit_transient(
     Also the mean squared residual for each degree of freedom left. The taper keeps out the
     lines' ringing, which is at no harmonic.
     """
+    inside, basis, weight = _transient_basis(time_s, frequency_hz, window, taper)
+    values = values[:, inside]
+    coefficients = np.linalg.lstsq(basis * weight[:, None], (values * weight).T, rcond=_RCOND)[0]
+    residual = ((values - (basis @ coefficients).T) ** 2).sum(axis=1)
+    return fundamental(coefficients), residual / max(len(basis) - basis.shape[1], 1)
+
+
+def fit_with_drift(
+    time_s: Floats, values: Floats, frequency_hz: float, window: tuple[float, float]
+) -> tuple[Complexes, Complexes]:
+    """The tapered fundamental I of `fit_transient`, and its drift (dI/dt) / (j omega).
+
+    A series capacitor rings so near to the power frequency that no short window parts the two.
+    But the fit F is linear, so v = R i + L di/dt still gives F[v] = R I + j omega L (I + drift).
+    The basis holds its own derivatives, so only the residual r adds: drift = F[dr/dt] / (j omega).
+    """
+    inside, basis, weight = _transient_basis(time_s, frequency_hz, window, True)
+    solver = np.linalg.pinv(basis * weight[:, None], rcond=_RCOND) * weight
+    coefficients = solver @ values[:, inside].T
+    slope = np.gradient(values[:, inside].T - basis @ coefficients, time_s[inside], axis=0)
+    return fundamental(coefficients), fundamental(solver @ slope) / (2j * np.pi * frequency_hz)
+
+
+def _transient_basis(
+    time_s: Floats, frequency_hz: float, window: tuple[float, float], taper: bool
+) -> tuple[Bools, Floats, Floats]:
+    """Which samples are in the window, the columns to fit to them, and their weights."""
     inside = (time_s >= window[0]) & (time_s <= window[1])
     time_s = time_s[inside]
-    values = values[:, inside]
     cycles = (window[1] - window[0]) * frequency_hz
     since = (time_s - window[0]) * frequency_hz
     constants = _DECAY_CYCLES[:2] if cycles < _LONG_CYCLES else _DECAY_CYCLES
@@ -58,9 +85,7 @@ def fit_transient(
     orders = orders[: max((len(time_s) - len(decays) - 4) // 2, 1)]
     basis = np.column_stack([periodic_basis(time_s, frequency_hz, orders), *decays])
     weight = _TAPER_FLOOR + np.sin(np.pi * since / cycles) if taper else np.ones(len(time_s))
-    coefficients = np.linalg.lstsq(basis * weight[:, None], (values * weight).T, rcond=1e-9)[0]
-    residual = ((values - (basis @ coefficients).T) ** 2).sum(axis=1)
-    return fundamental(coefficients), residual / max(len(time_s) - basis.shape[1], 1)
+    return inside, basis, weight
 
 
 def fundamental(coefficients: Floats) -> Complexes:

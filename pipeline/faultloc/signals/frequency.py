@@ -47,6 +47,14 @@ def nominal_frequency_hz(time_s: Floats, channels: list[Floats]) -> float | None
     return None
 
 
+def own_frequency_hz(stream: Stream, window: Window, near_hz: float) -> tuple[float, float] | None:
+    """One stream's frequency and its standard deviation, or None if it is dead."""
+    if not is_live(stream, window, near_hz):
+        return None
+    step_hz, weight = fitting.frequency_step(*stream.between(*window), near_hz)
+    return (near_hz + step_hz, weight**-0.5) if weight > 0 else None
+
+
 def measured_frequency_hz(streams: list[Stream], window: Window, nominal_hz: float) -> float | None:
     """The one frequency of all live streams, or None if there is none.
 

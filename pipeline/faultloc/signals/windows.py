@@ -126,8 +126,8 @@ def _next_step(changes: list[Change], first_s: float, stop_s: float) -> float:
         ]
         return float(np.median(each)) + _ROUNDING
 
-    reach_s = min(stop_s, first_s + MOST / frequency_hz) + _UNSEEN_POLE / frequency_hz
-    for step in range(np.searchsorted(ends_s, reach_s)):
+    until_s = min(stop_s, first_s + MOST / frequency_hz) + _UNSEEN_POLE / frequency_hz
+    for step in range(np.searchsorted(ends_s, until_s)):
         recent = range(max(step - a_cycle + 1, 0), step + 1)
         least = min(map(misfit, recent))
         if misfit(step) < max(_CLIMB * least, _LEAST_MISFIT):

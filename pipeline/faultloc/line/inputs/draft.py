@@ -15,7 +15,7 @@ from faultloc.files.atomic import write_text
 from faultloc.files.text import fold, read_bytes
 from faultloc.line.inputs.channels import choose, kind_of, live_sets
 from faultloc.records.comtrade.read import find_file, read_record
-from faultloc.records.record import Channel, Record
+from faultloc.records.record import TRAVELLING_WAVE_HZ, Channel, Record
 
 _OHM_A_UNIT = {"km": (0.2, 0.55), "mi": (0.55, 1.0)}  # X1 of an overhead line
 _USUAL_OHM_PER_KM = 0.45
@@ -47,7 +47,9 @@ def write_draft(path: Path, paths: Sequence[Path | None]) -> bool:
             assert record
             known = own.currents if own and not is_voltage else None
             lines += _channel_lines(record, is_voltage, known)
-    write_text(path, "\n".join(lines + ["  - name: end 2"] * (len(names) < 2)) + "\n")
+    if len(names) < 2:
+        lines.append("  - name: end 2")
+    write_text(path, "\n".join(lines) + "\n")
     return found is not None
 
 
@@ -58,8 +60,9 @@ def _flow(value: Any) -> str:
 
 def _channel_lines(record: Record, is_voltage: bool, known: list[Channel] | None) -> list[str]:
     """The set that makes sense, or else the one that changes most, with the others as comments."""
+    is_fast = record.highest_rate_hz > TRAVELLING_WAVE_HZ and not is_voltage
     try:
-        sets = [known or choose(record, None, is_voltage) or []]
+        sets = [known or choose(record, None, is_voltage, in_any_unit=is_fast) or []]
     except InputError:
         sets = sorted(live_sets(record, is_voltage), key=_peak, reverse=True)
     folded = [fold(channel.name) for channel in record.channels]
@@ -67,7 +70,7 @@ def _channel_lines(record: Record, is_voltage: bool, known: list[Channel] | None
     lines: list[str] = []
     for three in filter(None, sets):
         names = [c.name if folded.count(fold(c.name)) == 1 else numbers[id(c)] for c in three]
-        lines.append(f"    {'# ' * bool(lines)}{kind_of(is_voltage)}: {_flow(names)}")
+        lines.append(f"    {'# ' if lines else ''}{kind_of(is_voltage)}: {_flow(names)}")
     if len(lines) > 1:
         lines[0] += "  # CHECK: the largest of several"
     return lines
@@ -86,7 +89,8 @@ def _sel_settings(record: Record) -> _Stated | None:
                 return float(match[1])
         return None
 
-    z1, z1_deg, z0, z0_deg, length = map(setting, ("Z1MAG", "Z1ANG", "Z0MAG", "Z0ANG", "LL"))
+    z1, z1_deg, z0, z0_deg = map(setting, ("Z1MAG", "Z1ANG", "Z0MAG", "Z0ANG"))
+    length = setting("LL", "LLR")
     ct_ratio = setting("CTR", "CTRW")
     vt_ratio = setting("PTR", "PTRY")
     if not (z1 and z1_deg and z0 and z0_deg and length and ct_ratio and vt_ratio):

@@ -1,136 +1,146 @@
-"""The records of a line, sorted to its ends and put on one time axis."""
+"""The records of a line as streams on one time axis."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from pathlib import Path
 
 import numpy as np
 
 from faultloc.core.errors import InputError
-from faultloc.line.inputs.channels import choose, kind_of, stream_of
+from faultloc.line.inputs import channels
+from faultloc.line.inputs.assigning import EndRecords, Given, assign
 from faultloc.line.inputs.line_file import LineFile
-from faultloc.line.shots import Wiring
+from faultloc.line.occurrence import Wiring
 from faultloc.records import rotation
-from faultloc.records.comtrade.read import read_record, read_records
-from faultloc.records.record import TRAVELLING_WAVE_HZ, Record
+from faultloc.records.channels import rescaled
+from faultloc.records.phase_sets import are_between_phases
+from faultloc.records.record import Record
 from faultloc.records.rotation import Rotation
+from faultloc.signals.frequency import OTHER_GRID_HZ
 from faultloc.signals.streams import Stream
 
-_SHORTEST_PHASOR_RECORD_S = 0.04  # two cycles
-_OTHER_GRID_HZ = 3.0
 _USUAL_HZ = 60.0  # for travelling-wave records that state none; it hardly matters to them
 
 
 @dataclass
 class Ends:
-    """Times count from the first sample of `first`. A stream's `record` is its end's name.
+    """`records` and `waves` are by end. Times count from the first sample of `first`.
 
-    `records` has, by end, those that give phasors, and `waves` the currents of the fast ones.
+    A stream's `record` is its end's name. The times of `waves` leave out whole seconds between the
+    records, which come of time zones and leap seconds.
     """
 
+    records: dict[int, EndRecords]
     first: Record
     frequency_hz: float
-    records: dict[int, Record] = field(default_factory=dict)
+    notes: list[str]
     streams: list[Stream] = field(default_factory=list)
     wirings: list[Wiring] = field(default_factory=list)
     waves: dict[int, Stream] = field(default_factory=dict)
     rotation: Rotation = "ABC"
-    notes: list[str] = field(default_factory=list)
 
 
-def read_ends(line_file: LineFile, paths: Sequence[Path | Record | None]) -> Ends:
-    """`paths` are in the order of the ends, and None skips one. Fast records count on their own."""
-    slow, fast = _sorted_to_ends(paths, line_file)
-    records = [*slow.values(), *fast.values()]
-    ends = Ends(records[0], _frequency_hz(records, bool(slow)))
-    for end, record in slow.items():
-        _add_phasor_streams(ends, line_file, end, record)
-    for end, record in fast.items():
-        data = line_file.ends[end]
-        names = data.wave_currents or (data.currents if slow.get(end, record) is record else None)
-        with line_file.file.blaming("ends", end, "wave_currents"):
-            if channels := choose(record, names, is_voltage=False):
-                time_s = record.time_s + record.seconds_after(ends.first)
-                ends.waves[end] = stream_of(channels, data.name, time_s, False, 1.0)
+def read_ends(line_file: LineFile, given: Sequence[Given]) -> Ends:
+    by_end, notes = assign(given, [end.name for end in line_file.ends])
+    ordinary = [record for each in by_end.values() for record in each.ordinary]
+    records = [record for each in by_end.values() for record in each.all]
+    frequency_hz = _frequency_hz(line_file, ordinary, records)
+    ends = Ends(by_end, (ordinary or records)[0], frequency_hz, notes)
+    lacking = []
+    for end, own in by_end.items():
+        if own.ordinary:
+            lacking += _add_phasor_streams(ends, line_file, end)
+        if own.fast:
+            lacking += _add_waves(ends, line_file, end, own.fast)
     if not ends.wirings and not ends.waves:
-        raise InputError(
-            f"{'; '.join(ends.notes) or 'the records have no three-phase currents'}; "
-            f"name the channels in {line_file.path} (`faultloc records inspect` lists them)"
-        )
-    for record in {record.path: record for record in records}.values():
-        ends.notes += [f"record {record.name}: {note}" for note in record.notes]
+        raise InputError("; ".join(lacking))
+    ends.notes += lacking
+    ends.notes += [f"record {record.name}: {note}" for record in records for note in record.notes]
     _put_in_order_of_rotation(ends, line_file.data.rotation)
     return ends
 
 
-def _sorted_to_ends(
-    paths: Sequence[Path | Record | None], line_file: LineFile
-) -> tuple[dict[int, Record], dict[int, Record]]:
-    """The records that give phasors and those that give travelling waves, each by end."""
-    slow: dict[int, Record] = {}
-    fast: dict[int, Record] = {}
-    skipped = 0
-    for path in paths:
-        if path is None:
-            skipped += 1
-            continue
-        held = [path] if isinstance(path, Record) else read_records(path)
-        quick = [record for record in held if record.highest_rate_hz > TRAVELLING_WAVE_HZ]
-        long = [r for r in held if r not in quick or np.ptp(r.time_s) > _SHORTEST_PHASOR_RECORD_S]
-        end = max(slow if long else fast, default=-1) + 1 + skipped
-        skipped = 0
-        if end >= len(line_file.ends):
-            raise InputError(f"{held[0].path}: the line has only {len(line_file.ends)} ends")
-        if long:
-            slow[end] = read_record(path) if len(long) > 1 and isinstance(path, Path) else long[0]
-        if quick:
-            fast[end] = quick[0]
-    if not slow and not fast:
-        raise InputError("give the record of at least one end")
-    return slow, fast
-
-
-def _frequency_hz(records: list[Record], is_needed: bool) -> float:
-    stated = [record for record in records if record.frequency_hz > 0]
-    if not stated and is_needed:
-        raise InputError(f"{records[0].path}: it states no nominal frequency; export it again")
-    for record in stated:
-        if abs(record.frequency_hz - stated[0].frequency_hz) > _OTHER_GRID_HZ:
+def _frequency_hz(line_file: LineFile, ordinary: list[Record], records: list[Record]) -> float:
+    """The line file's must be that of any waves. Both outrank what a record merely states."""
+    claims = [(r.name, r.frequency_hz) for r in records if r.is_frequency_measured]
+    if line_file.data.frequency_hz:
+        claims.insert(0, (line_file.path.name, line_file.data.frequency_hz))
+    claims = claims or [(r.name, r.frequency_hz) for r in ordinary if r.frequency_hz > 0]
+    if ordinary and not claims:
+        raise InputError(
+            f"{ordinary[0].path}: it states no frequency; give `frequency_hz` in {line_file.path}"
+        )
+    for name, frequency_hz in claims:
+        if abs(frequency_hz - claims[0][1]) > OTHER_GRID_HZ:
             raise InputError(
-                f"{stated[0].name} is of {stated[0].frequency_hz:g} Hz and {record.name} of "
-                f"{record.frequency_hz:g} Hz; give records of one line"
+                f"{claims[0][0]} is of {claims[0][1]:g} Hz and {name} of {frequency_hz:g} Hz; "
+                "check that they are of one line"
             )
-    return stated[0].frequency_hz if stated else _USUAL_HZ
+    return claims[0][1] if claims else records[0].frequency_hz or _USUAL_HZ
 
 
-def _add_phasor_streams(ends: Ends, line_file: LineFile, end: int, record: Record) -> None:
+def _add_phasor_streams(ends: Ends, line_file: LineFile, end: int) -> list[str]:
+    """Returns what the end lacks, if it cannot be used."""
     data = line_file.ends[end]
-    time_s = record.time_s + record.seconds_after(ends.first)
+    with_currents, with_voltages = ends.records[end].ordinary[0], ends.records[end].ordinary[-1]
+    has_two_clocks = with_voltages.seconds_after(with_currents) != 0
     wanted = [
-        ("voltages", data.voltages, True, data.voltage_ratio),
-        ("currents", data.currents, False, data.current_ratio),
+        ("voltages", with_voltages, data.voltage_ratio, data.voltage_unit),
+        ("currents", with_currents, data.current_ratio, data.current_unit),
     ]
     if data.parallel_current:
-        wanted.append(("parallel_current", data.parallel_current, False, data.current_ratio))
+        wanted.append(("parallel_current", *wanted[1][1:]))
     streams = []
-    for key, names, is_voltage, ratio in wanted:
+    lacks_zero_voltage = False
+    for key, record, ratio, unit in wanted:
+        is_voltage = key == "voltages"
         with line_file.file.blaming("ends", end, key):
-            channels = choose(record, names, is_voltage)
-            if channels is None:
-                ends.notes.append(f"no three-phase {kind_of(is_voltage)} found in {record.name}")
-                return
-            streams.append(stream_of(channels, data.name, time_s, is_voltage, ratio))
+            chosen = channels.choose(record, getattr(data, key), is_voltage, bool(unit or ratio))
+            if chosen is None:
+                return [channels.what_lacks(record, is_voltage, line_file.path)]
+            lacks_zero_voltage |= is_voltage and are_between_phases(chosen)
+            label = f"{data.name} (voltages)" if is_voltage and has_two_clocks else data.name
+            time_s = record.time_s + record.seconds_after(ends.first)
+            chosen = [rescaled(channel, unit=unit) for channel in chosen] if unit else chosen
+            streams.append(channels.stream_of(chosen, label, time_s, is_voltage, ratio))
     if any(np.array_equal(streams[1].values, other.values) for other in ends.streams):
-        raise InputError(f"{record.path}: its currents are already another end's; give each once")
+        raise InputError(
+            f"{with_currents.path}: its currents are already another end's; give each once"
+        )
+    if lacks_zero_voltage:
+        ends.notes.append(
+            f"{with_voltages.name} has only phase-to-phase voltages, so their zero sequence is a "
+            "guess, and a fault to ground is placed less well"
+        )
+    if has_two_clocks:
+        ends.notes.append(
+            f"the voltages and currents at {data.name} are from two recorders, so the angle "
+            "between them is unsure"
+        )
     first = len(ends.streams)
-    ends.records[end] = record
-    ends.wirings.append(Wiring(end, first, first + 1, first + 2 if len(streams) > 2 else None))
+    parallel = first + 2 if data.parallel_current else None
+    ends.wirings.append(Wiring(end, first, first + 1, parallel, lacks_zero_voltage, has_two_clocks))
     ends.streams += streams
+    return []
+
+
+def _add_waves(ends: Ends, line_file: LineFile, end: int, record: Record) -> list[str]:
+    """Only the fronts' times and shapes count, so any unit will do."""
+    data = line_file.ends[end]
+    is_only_record = len(ends.records[end].all) == 1
+    names = data.wave_currents or (data.currents if is_only_record else None)
+    with line_file.file.blaming("ends", end, "wave_currents"):
+        chosen = channels.choose(record, names, is_voltage=False, in_any_unit=True)
+        if chosen is None:
+            return [channels.what_lacks(record, False, line_file.path)]
+        lead_s = record.seconds_after(ends.first, without_whole_seconds=True)
+        ends.waves[end] = channels.stream_of(chosen, data.name, record.time_s + lead_s, False, 1.0)
+    return []
 
 
 def _put_in_order_of_rotation(ends: Ends, stated: Rotation | None) -> None:
     seen = [rotation.wave_direction(s.time_s, s.values, ends.frequency_hz) for s in ends.streams]
     ends.rotation = stated or rotation.majority(seen)
     if ends.rotation == "ACB":
-        ends.notes += [rotation.RECOGNISED] * (not stated)
+        if not stated:
+            ends.notes.append(rotation.RECOGNISED)
         ends.streams = [stream.swapped() for stream in ends.streams]

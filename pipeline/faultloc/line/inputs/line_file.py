@@ -8,8 +8,9 @@ from typing import Annotated, Any
 from pydantic import AfterValidator, BeforeValidator, Field
 
 from faultloc.core.errors import InputError
-from faultloc.files.schema import YamlFile, as_list
+from faultloc.files.schema import YamlFile, as_list, one_of
 from faultloc.files.text import fold
+from faultloc.line.finding import CHECK
 from faultloc.line.inputs.quantities import Bases, Impedance, Positive, SectionData
 from faultloc.line.inputs.towers import read_towers
 from faultloc.line.model import Line, Section, Tower
@@ -17,7 +18,11 @@ from faultloc.records.rotation import TypedRotation
 from faultloc.records.sensor_map import three_different
 
 _MOST_SECTIONS = 40  # each is a candidate, with errors of its own
-_OHM_PER_KM = (0.07, 0.9)  # X1 of any line or cable lies within this
+# X1 a km, from the widest bundles to a single thin conductor, and of cables.
+_OVERHEAD_OHM_PER_KM = (0.18, 0.7)
+_CABLE_OHM_PER_KM = (0.05, 0.7)
+_LEAST_X0 = 1.2  # of X1, on an overhead line; 2.5 to 4 is usual
+_LEAST_R0 = 0.8  # of R1; the earth can only add to it
 
 
 def _quotient(value: Any) -> Any:
@@ -51,7 +56,10 @@ class _Route(SectionData):
 
 
 class EndData(_Route):
-    """The ratios multiply the record's values. On a teed line, its data are those of its leg."""
+    """The ratios multiply the record's values, and the units replace those that it states.
+
+    On a teed line, its data are those of its leg.
+    """
 
     currents: Three = None
     voltages: Three = None
@@ -59,6 +67,8 @@ class EndData(_Route):
     parallel_current: Residual | None = None
     current_ratio: Ratio = None
     voltage_ratio: Ratio = None
+    current_unit: Annotated[str, one_of("A", "kA", "mA")] | None = None
+    voltage_unit: Annotated[str, one_of("V", "kV")] | None = None
     source_ohm: Impedance | None = None
 
     @classmethod
@@ -72,17 +82,31 @@ class LineData(_Route):
     vt_ratio: Annotated[Positive, BeforeValidator(_quotient)] | None = None
     base_kv: Positive | None = None
     base_mva: Positive = 100.0
+    frequency_hz: Annotated[float, Field(ge=10, le=400)] | None = None
     rotation: TypedRotation | None = None
 
 
 def data_notes(line: Line) -> list[str]:
-    """On impedances that no line has, as they are likely to be in another unit."""
-    per_km = [s.z1_ohm.imag / s.length_km for leg in line.legs for s in leg if not s.is_capacitor]
-    return [
-        f"CHECK THE LINE FILE: X1 comes to {x_ohm:.3g} primary ohm a km, and lines have 0.1 to 0.6"
-        for x_ohm in per_km
-        if not _OHM_PER_KM[0] <= x_ohm <= _OHM_PER_KM[1]
-    ]
+    """On impedances that no line has, as they are likely to be in another unit or form."""
+    sections = [each for leg in line.legs for each in leg if not each.is_capacitor]
+    return [f"{CHECK} THE LINE FILE: {words}" for each in sections if (words := _oddity(each))]
+
+
+def _oddity(section: Section) -> str | None:
+    z1_ohm, z0_ohm = section.z1_ohm, section.z0_ohm
+    x_ohm_per_km = z1_ohm.imag / section.length_km
+    low, high = _CABLE_OHM_PER_KM if section.is_cable else _OVERHEAD_OHM_PER_KM
+    if not low <= x_ohm_per_km <= high:
+        usual = "cables have 0.1 to 0.3" if section.is_cable else "overhead lines have 0.2 to 0.6"
+        hint = "; for a cable, give `b1_us`" if _CABLE_OHM_PER_KM[0] <= x_ohm_per_km < low else ""
+        return f"X1 comes to {x_ohm_per_km:.3g} primary ohm a km, and {usual}{hint}"
+    is_low = z0_ohm.imag < _LEAST_X0 * z1_ohm.imag or z0_ohm.real < _LEAST_R0 * z1_ohm.real
+    if is_low and not section.is_cable:
+        return (
+            f"no overhead line has Z1 = {z1_ohm:.3g} and Z0 = {z0_ohm:.3g} ohm; [R, X] is not a "
+            "magnitude and an angle"
+        )
+    return None
 
 
 @dataclass(frozen=True)
@@ -145,6 +169,7 @@ class LineFile:
                 end.source_ohm.value if end.source_ohm else None for end in self.ends
             ),
             towers=tuple(towers),
+            name=data.name,
         )
 
     def _sections(

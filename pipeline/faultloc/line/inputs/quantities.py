@@ -18,6 +18,7 @@ Susceptance = Annotated[float, Field(ge=0, lt=1e9)] | None
 _OVERHEAD_AT_POWER_FREQUENCY = 0.975  # of light; it gives the charging of a line that states none
 _ZERO_CHARGING = 0.65  # of the positive sequence's, on an overhead line
 _SLOWEST_OVERHEAD = 0.85  # of light; a slower section is a cable, whose speed its data give
+_HIGHEST_HZ = 60.0
 _OVERHEAD_OHM_PER_KM = (0.2, 0.6)  # X1; outside this, the length is no guide to the charging
 
 
@@ -130,7 +131,9 @@ class SectionData(Schema):
             travel_ms = likely_km / (_OVERHEAD_AT_POWER_FREQUENCY * LIGHT_KM_PER_MS)
             b1_s = (radians_a_ms * travel_ms) ** 2 / z1_ohm.imag
         km_per_ms = radians_a_ms * length_km / math.sqrt(b1_s * z1_ohm.imag + 1e-30)
-        is_cable = not is_assumed and km_per_ms < _SLOWEST_OVERHEAD * LIGHT_KM_PER_MS
+        # Judged as if at 60 Hz, so that a wrong frequency cannot make a cable of an overhead line.
+        at_most_km_per_ms = km_per_ms * max(_HIGHEST_HZ / bases.frequency_hz, 1)
+        is_cable = not is_assumed and at_most_km_per_ms < _SLOWEST_OVERHEAD * LIGHT_KM_PER_MS
         b0_s = self._given("b0", to_siemens).real or b1_s * (1 if is_cable else _ZERO_CHARGING)
         return Section(
             length_km=length_km,
@@ -141,6 +144,8 @@ class SectionData(Schema):
             z0_mutual_ohm=self._given("z0m", to_ohm),
             name=self.name,
             is_charging_assumed=is_assumed,
+            is_cable=is_cable,
+            is_speed_stated=self.wave_km_per_ms is not None,
             wave_km_per_ms=self.wave_km_per_ms or (km_per_ms if is_cable else None),
         )
 

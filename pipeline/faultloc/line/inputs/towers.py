@@ -8,7 +8,7 @@ import numpy as np
 from faultloc.core.errors import InputError
 from faultloc.files.numbers import to_number
 from faultloc.files.tables import column_key, read_table
-from faultloc.line.model import KM_A_MILE, Line, Place, Tower
+from faultloc.line.model import KM_A_MILE, Line, Position, Tower
 
 NAME_COLUMNS = [
     f"{thing}{suffix}"
@@ -22,6 +22,8 @@ KM_BY_COLUMN = {
     for prefix in ("", "distance_", "chainage_")
 }
 OVERSHOOT = 1.05  # of the line's length: a route survey and line data differ a little
+_SHORTFALL = 0.05  # of the same; a list that ends further from the line's end is noted
+_LIKE_MILES = 0.04  # a list that spans the line's length in miles, to within this, is in miles
 
 
 def read_towers(given: Any, folder: Path, leg: int, length_km: float) -> list[Tower]:
@@ -42,7 +44,7 @@ def read_towers(given: Any, folder: Path, leg: int, length_km: float) -> list[To
             raise InputError(
                 f"tower {name} is not between 0 and {length_km:g} km; check its number and unit"
             )
-        towers.append(Tower(name, Place(leg, km)))
+        towers.append(Tower(name, Position(leg, km)))
     return sorted(towers, key=lambda tower: tower.place.km)
 
 
@@ -62,9 +64,47 @@ def _from_table(path: Path) -> list[tuple[str, float | None]]:
     return list(zip(names, km.tolist(), strict=True))
 
 
-def towers_around(line: Line, interval: tuple[Place, Place]) -> tuple[str, str] | None:
+def tower_notes(line: Line) -> list[str]:
+    """On a list that stops short of its leg's end: it may be cut off, or in another unit."""
+    notes = []
+    for leg in sorted({tower.place.leg for tower in line.towers}):
+        km = [tower.place.km for tower in line.towers if tower.place.leg == leg]
+        length_km = line.leg_km(leg)
+        if length_km - km[-1] > _SHORTFALL * length_km:
+            cause = (
+                "the list seems to be in miles, so no tower is named; head its column `mi`"
+                if _is_in_miles(km, length_km)
+                else "the list may be cut off, in another unit, or of span lengths"
+            )
+            notes.append(
+                f"the last tower is at {km[-1]:.1f} km, far from the line's end at "
+                f"{length_km:.1f} km: {cause}"
+            )
+    return notes
+
+
+def _is_in_miles(km: list[float], length_km: float) -> bool:
+    return abs((km[-1] - km[0]) * KM_A_MILE / length_km - 1) < _LIKE_MILES
+
+
+def _towers_on(line: Line, leg: int) -> list[Tower]:
+    """None at all if their distances cannot be trusted."""
+    towers = [tower for tower in line.towers if tower.place.leg == leg]
+    km = [tower.place.km for tower in towers]
+    ends_short = bool(km) and km[-1] < (1 - _SHORTFALL) * line.leg_km(leg)
+    return [] if ends_short and _is_in_miles(km, line.leg_km(leg)) else towers
+
+
+def nearest_tower(line: Line, place: Position) -> str | None:
+    """None if the list covers another part of the line."""
+    if not towers_around(line, (place, place)):
+        return None
+    return min(_towers_on(line, place.leg), key=lambda tower: abs(tower.place.km - place.km)).name
+
+
+def towers_around(line: Line, interval: tuple[Position, Position]) -> tuple[str, str] | None:
     """The nearest two that enclose the interval, or else the outermost that are listed."""
-    towers = [tower for tower in line.towers if tower.place.leg == interval[0].leg]
+    towers = _towers_on(line, interval[0].leg)
     km = [tower.place.km for tower in towers]
     low_km, high_km = sorted(place.km for place in interval)
     if len(towers) < 2:

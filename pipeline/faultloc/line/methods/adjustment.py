@@ -23,6 +23,7 @@ _NUDGE = 1e-6  # for the Jacobian, in tolerances
 _MOST_STEPS = 12
 _SETTLED = 0.01  # in tolerances and shares; the next step would be about its square
 _LONGEST_STEP = 3.0  # in tolerances of any one error, or a far-off start can diverge
+_NO_FIT = 1e12  # as a chi-squared
 _MOST_ERRORS = 20_000
 
 
@@ -70,10 +71,19 @@ class Adjusted:
 
 
 def adjust(equations: Equations, share: float) -> Adjusted:
-    """`share` is where to start."""
+    """`share` is where to start. A fit that diverges comes back as one that explains nothing."""
     counter = Errors.none()
-    equations(np.array([share]), counter)
+    with np.errstate(all="ignore"):
+        equations(np.array([share]), counter)
     theta = np.zeros(1 + counter.used)
+    try:
+        with np.errstate(over="raise", invalid="raise", divide="raise"):
+            return _iterated(equations, share, theta.copy())
+    except (FloatingPointError, np.linalg.LinAlgError):
+        return Adjusted(share, 1.0, _NO_FIT, 1, -_NO_FIT / 2, theta[1:])
+
+
+def _iterated(equations: Equations, share: float, theta: Floats) -> Adjusted:
     nudges = np.vstack([np.zeros(len(theta)), _NUDGE * np.eye(len(theta))])
     for _ in range(_MOST_STEPS):
         trials = theta + nudges

@@ -18,7 +18,7 @@ from faultloc.core.arrays import Complexes, Floats
 from faultloc.core.symmetrical import to_sequences
 from faultloc.line import tolerances
 from faultloc.line.methods.adjustment import Adjusted, Errors, adjust
-from faultloc.line.methods.hypotheses import WRONG_SCALE, Doubt, Flaw
+from faultloc.line.methods.hypotheses import DataError, Hypothesis
 from faultloc.line.methods.propagation import Conductors, Flow, measured
 from faultloc.line.model import Line, Span
 from faultloc.line.terminal import Terminal, faulted_phases, phase_numbers
@@ -44,10 +44,12 @@ class AllEnds:
     line: Line
     terminals: list[Terminal]
     span: Span
-    doubt: Doubt
+    hypothesis: Hypothesis
     is_synchronised: bool = False
 
-    def solve(self) -> Adjusted:
+    def solve(self, near_share: float | None = None) -> Adjusted:
+        if near_share is not None:
+            return adjust(self.equations, near_share)
         gaps = self.meet(_STARTS, Errors.none(len(_STARTS))).gaps[-1]
         mismatch = abs(to_sequences(gaps[:, 1])) ** 2 @ [1, 1, 0]
         return adjust(self.equations, float(_STARTS[mismatch.argmin()]))
@@ -61,7 +63,7 @@ class AllEnds:
         rows = [gap[:, states] for gap in met.gaps]
         if self._has_pre:
             earlier = met.current[:, :1]
-            if self.doubt.flaw is Flaw.EARLIER_CURRENT:
+            if self.hypothesis.error is DataError.EARLIER_CURRENT:
                 earlier = earlier + errors.complex(_EARLIER_CURRENT * self._change_a, 1, 3)
             rows.append(earlier)
         known = to_sequences(np.concatenate(rows, axis=1))[..., self.terminals[0].sequences]
@@ -76,16 +78,15 @@ class AllEnds:
         current = met.current[:, 1, named]
         power = (met.voltage[:, 1, named] * current.conj()).sum(axis=1)
         angle_rad = errors.real(self._slack * tolerances.ARC_ANGLE_RAD)
-        footing_ohm = errors.real(self._slack * tolerances.FOOTING_OHM * phases.endswith("G"))
+        footing_ohm = errors.real(tolerances.FOOTING_OHM * phases.endswith("G"))
         footing = footing_ohm * abs(current.sum(axis=1)) ** 2
         reactive_v = (power.imag + angle_rad * power.real + footing) / self._change_a
-        if self.doubt.flaw is Flaw.TAP:
+        if self.hypothesis.error is DataError.TAP:
             return reactive_v + errors.real(self.terminals[0].nominal_v)
         return reactive_v
 
     def meet(self, share: Floats, errors: Errors) -> Meeting:
-        is_loose = self.doubt.flaw is Flaw.IMPEDANCE
-        scale = np.exp(errors.real(WRONG_SCALE * is_loose, 1, 1))
+        scale = self.hypothesis.impedance_scale(errors)
         conductors = Conductors(errors, scale, self._slack)
         flows = [self._entering(terminal, conductors, errors) for terminal in self.terminals]
         near = conductors.up_to(flows[self.span.end], self.span, share)
@@ -98,7 +99,7 @@ class AllEnds:
         for other in third:
             other = self._on_the_clock_of(far, other, errors)
             gaps.append(far.voltage - other.voltage)
-            far = Flow((far.voltage + other.voltage) / 2, far.current + other.current, far.parallel)
+            far = far.joined(other)
         far = self._on_the_clock_of(near, conductors.back_to(far, self.span, share), errors)
         gaps.append(near.voltage - far.voltage)
         return Meeting((near.voltage + far.voltage) / 2, near.current + far.current, gaps)
@@ -109,12 +110,12 @@ class AllEnds:
         first = self.terminals[0]
         if len(first.sequences) < 3 or any(each.is_change_only for each in self.terminals):
             return None
-        rewired = [self.doubt.rewired(each) for each in self.terminals]
+        rewired = [self.hypothesis.rewired(each) for each in self.terminals]
         return faulted_phases(np.array([each.current_change for each in rewired]))
 
     @property
     def _slack(self) -> float:
-        is_blind = self.line.has_capacitor or self.doubt.blinds
+        is_blind = self.line.has_capacitor or self.hypothesis.loses_a_voltage
         return 1.0 if is_blind else tolerances.SPARE_EQUATIONS
 
     @cached_property
@@ -126,8 +127,8 @@ class AllEnds:
         return max(float(abs(each.current_change).max()) for each in self.terminals) + 1e-9
 
     def _entering(self, terminal: Terminal, conductors: Conductors, errors: Errors) -> Flow:
-        flow = measured(self.doubt.rewired(terminal), errors, self._change_a)
-        flow = self.doubt.loosened(flow, terminal, self.line, conductors, errors)
+        flow = measured(self.hypothesis.rewired(terminal), errors, self._change_a)
+        flow = self.hypothesis.loosened(flow, terminal, self.line, conductors, errors)
         return conductors.past_reactor(flow, self.line.route(terminal.end))
 
     def _on_the_clock_of(self, reference: Flow, flow: Flow, errors: Errors) -> Flow:

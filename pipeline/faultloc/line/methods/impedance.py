@@ -5,14 +5,19 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from faultloc.line.finding import WIDEST_LOCATED, Finding, Reach, Status
+from faultloc.line.finding import DistanceEstimate, Finding
 from faultloc.line.methods import textbook, verdict
 from faultloc.line.methods.adjustment import Adjusted
 from faultloc.line.methods.all_ends import AllEnds
-from faultloc.line.methods.hypotheses import Doubt, Flaw, data_doubts, wiring_doubts
+from faultloc.line.methods.hypotheses import (
+    Hypothesis,
+    rare_hypotheses,
+    usual_hypotheses,
+    wrong_impedance,
+)
 from faultloc.line.methods.one_end import OneEnd
-from faultloc.line.methods.posterior import Belief, Candidate, believe
-from faultloc.line.model import Line, Span, spans
+from faultloc.line.methods.posterior import Posterior, SectionFit, posterior_of
+from faultloc.line.model import Line, spans
 from faultloc.line.terminal import (
     Terminal,
     faulted_phases,
@@ -22,11 +27,12 @@ from faultloc.line.terminal import (
 
 ALL_ENDS = ("double-ended", "three-ended")
 
-_PLAIN_MISFIT = 1.5  # up to this, no doubt could win, so none is tried
+_PLAIN_MISFIT = 1.5  # up to this, no rare hypothesis could win, so none is tried
+_PLAIN_FACTOR = 1.2  # likewise for a wrong impedance, if the records show it to within this
 
 
 @dataclass(frozen=True)
-class Slide:
+class SlidingWindow:
     """The phasors of one short window, `time_s` into the fault, and whether the answer's has it."""
 
     time_s: float
@@ -37,148 +43,174 @@ class Slide:
 def locate_by_impedance(
     line: Line,
     terminals: list[Terminal],
-    slides: Sequence[Slide] = (),
+    sliding: Sequence[SlidingWindow] = (),
     is_synchronised: bool = False,
+    is_brief: bool = False,
 ) -> Finding:
-    """`terminals` are in the order of their ends. `slides` show how steady the answer is."""
+    """`terminals` are in the order of their ends, and `sliding` shows how steady the answer is.
+
+    With `is_brief`, Takagi's is the only method that is added for comparison.
+    """
     if len(terminals) == len(line.ends):
-        return _from_all_ends(line, terminals, slides, is_synchronised)
+        return _from_all_ends(line, terminals, sliding, is_synchronised, is_brief)
     phases = faulted_phases(np.array([terminal.current_change for terminal in terminals]))
     if phases is None:
         return Finding("no_fault")
-    findings = [_from_one_end(line, each, phases, slides) for each in terminals]
-    reaches = [reach for finding in findings for reach in finding.reaches]
-    order = ("external", "located", "ambiguous")
+    findings = [_from_one_end(line, each, phases, sliding) for each in terminals]
+    estimates = [estimate for finding in findings for estimate in finding.estimates]
+    order = ("external", "located", "ambiguous", "unexplained")
     best = min(findings, key=lambda finding: order.index(finding.status))
-    return replace(best, reaches=reaches + _textbook(line, terminals, phases))
+    fed_a = sum(abs(each.current[1]).max() for each in terminals)
+    estimates += _textbook(line, terminals, phases, is_brief)
+    return replace(best, estimates=estimates, current_a=float(fed_a))
+
+
+def _fits_of_all_ends(
+    line: Line, terminals: list[Terminal], is_synchronised: bool
+) -> list[tuple[AllEnds, SectionFit]]:
+    """On every section, under each hypothesis that could win."""
+    everywhere = [span for end, leg in enumerate(line.legs) for span in spans(end, leg)]
+
+    def solved(hypotheses: list[Hypothesis]) -> list[tuple[AllEnds, SectionFit]]:
+        models = [
+            AllEnds(line, terminals, span, hypothesis, is_synchronised)
+            for hypothesis in hypotheses
+            for span in everywhere
+        ]
+        return [(m, SectionFit(m.span, m.solve(), m.hypothesis.log_prior)) for m in models]
+
+    fits = solved(usual_hypotheses(terminals))
+    usual = posterior_of([fit for _, fit in fits], line.length_km)
+    is_plain = usual.best.fit.misfit <= _PLAIN_MISFIT and usual.outside <= verdict.BEYOND
+    if not is_plain:
+        fits += solved(rare_hypotheses(terminals))
+    phases = fits[0][0].phases
+    factor = textbook.impedance_factor(line, terminals, phases) if phases else 1.0
+    if not is_plain or not 1 / _PLAIN_FACTOR < factor < _PLAIN_FACTOR:
+        fits += solved([wrong_impedance(line, factor)])
+    return fits
 
 
 def _from_all_ends(
-    line: Line, terminals: list[Terminal], slides: Sequence[Slide], is_synchronised: bool
+    line: Line,
+    terminals: list[Terminal],
+    sliding: Sequence[SlidingWindow],
+    is_synchronised: bool,
+    is_brief: bool,
 ) -> Finding:
-    everywhere = [span for end, leg in enumerate(line.legs) for span in spans(end, leg)]
-
-    def solved(doubts: list[Doubt]) -> list[tuple[AllEnds, Candidate]]:
-        tried = [
-            AllEnds(line, terminals, s, d, is_synchronised) for d in doubts for s in everywhere
-        ]
-        return [(each, _candidate(each.span, each.solve(), each.doubt)) for each in tried]
-
-    fits = solved([Doubt()])
-    if believe([fit for _, fit in fits], line.length_km).best.fit.misfit > _PLAIN_MISFIT:
-        fits += solved(wiring_doubts(terminals) + data_doubts(terminals))
-    candidates = [candidate for _, candidate in fits]
-    best = believe(candidates, line.length_km).best
-    model = next(model for model, candidate in fits if candidate is best)
-    rewired = [model.doubt.rewired(terminal) for terminal in terminals]
-    notes = [model.doubt.words(line)] * (model.doubt.flaw is not Flaw.NONE)
+    fits = _fits_of_all_ends(line, terminals, is_synchronised)
+    section_fits = [fit for _, fit in fits]
+    best = posterior_of(section_fits, line.length_km).best
+    model = next(model for model, fit in fits if fit is best)
+    hypothesis = model.hypothesis
+    rewired = [hypothesis.rewired(terminal) for terminal in terminals]
+    notes = hypothesis.notes(line)
     if external := verdict.passes_through(model, best.fit, rewired):
-        return Finding("external", phases=model.phases, notes=[external, *notes])
+        is_needed = verdict.keeps_current(line, terminals)  # else no hypothesis has been tested
+        notes = [external, *notes] if is_needed else [external]
+        return Finding("external", phases=model.phases, notes=notes)
 
-    track, unrest_km = _track(line, slides, best, lambda t: replace(model, terminals=t).solve())
-    belief = believe(candidates, line.length_km, unrest_km)
-    reaches = [_reach(line, ALL_ENDS[line.is_teed], belief)]
-    phases = resistance = None
+    def again(others: list[Terminal]) -> Adjusted:
+        return replace(model, terminals=others).solve(best.fit.share)
+
+    track, scatter_km = _track(line, sliding, best, again)
+    posterior = posterior_of(section_fits, line.length_km, scatter_km)
+    own = _estimate(line, ALL_ENDS[line.is_teed], posterior)
+    status, cautions = verdict.status_of_all_ends(line, posterior)
+    finding = Finding(status, own, [own], notes=notes + cautions, track=track)
     if model.phases:
         met = model.at(best.fit)
-        phases = phases_of_fault_current(met.current[0, 1])
-        resistance = resistance_ohm(met.voltage[0, 1], met.current[0, 1], phases)
-        for terminal in rewired:
-            reaches += _from_one_end(line, terminal, model.phases, ()).reaches
-        reaches += _textbook(line, rewired, model.phases)
-    status, cautions = verdict.status_of(line, belief)
-    if model.doubt.flaw is not Flaw.NONE and (clash := verdict.other_phases(line, rewired)):
-        return Finding("unexplained", reaches[0], reaches, notes=[clash], track=track)
-    if model.doubt.blinds and model.doubt.ends[0] in verdict.feeding(rewired):
-        status = "ambiguous" if status == "located" else status
-        cautions.append("if not, check the channels, and that the records are of one event")
+        voltage, current = met.voltage[0, 1], met.current[0, 1]
+        phases = phases_of_fault_current(current)
+        others = [] if is_brief else verdict.feeding_at_all(rewired)
+        estimates = [
+            e for each in others for e in _from_one_end(line, each, model.phases).estimates
+        ]
+        finding = replace(
+            finding,
+            estimates=[own, *estimates, *_textbook(line, rewired, model.phases, is_brief)],
+            phases=phases,
+            resistance_ohm=resistance_ohm(voltage, current, phases),
+            current_a=float(abs(current).max()),
+        )
+    if notes and (clash := verdict.other_phases(line, rewired)):
+        return Finding("unexplained", own, finding.estimates, notes=[clash], track=track)
+    if hypothesis.loses_a_voltage and hypothesis.ends[0] in verdict.feeding(rewired):
+        finding = finding.doubted(["if not, check the channels, and that both are of one event"])
     if line.has_capacitor:
-        cautions.append("with a series capacitor, the answer rests on the fault being resistive")
-    return Finding(status, reaches[0], reaches, phases, resistance, notes + cautions, track)
+        caution = "with a series capacitor, the answer rests on the fault being resistive"
+        finding = replace(finding, notes=[*finding.notes, caution])
+    return finding.with_notes([])
 
 
-def _from_one_end(line: Line, terminal: Terminal, phases: str, slides: Sequence[Slide]) -> Finding:
+def _from_one_end(
+    line: Line, terminal: Terminal, phases: str, sliding: Sequence[SlidingWindow] = ()
+) -> Finding:
     name = line.ends[terminal.end]
-    if terminal.looks_backwards:
+    route = spans(terminal.end, line.route(terminal.end))
+    fits = [SectionFit(span, OneEnd(line, terminal, span, phases).solve()) for span in route]
+    first = posterior_of(fits, line.length_km)
+    if verdict.is_behind(line, terminal, first):
         words = f"the fault is behind {name}, unless its currents are reversed"
         return Finding("external", phases=phases, notes=[words])
-    route = spans(terminal.end, line.route(terminal.end))
-    candidates = [
-        _candidate(span, OneEnd(line, terminal, span, phases).solve(), Doubt()) for span in route
-    ]
-    best = believe(candidates, line.length_km).best
-    model = OneEnd(line, terminal, best.span, phases)
+    model = OneEnd(line, terminal, first.best.span, phases)
 
     def again(terminals: list[Terminal]) -> Adjusted:
         own = next(each for each in terminals if each.end == terminal.end)
-        return replace(model, terminal=own).solve()
+        return replace(model, terminal=own).solve(first.best.fit.share)
 
-    track, unrest_km = _track(line, slides, best, again)
-    belief = believe(candidates, line.length_km, unrest_km)
-    reach = _reach(line, f"one-ended from {name}", belief)
-    past = (belief.free_km - route[-1].km(1)) / belief.deviation_km
-    far = "the tee" if line.is_teed else line.ends[1 - terminal.end]
-    notes = ["from one end, the fault's resistance is only as good as a guess of the infeed"]
-    if line.has_capacitor:
-        notes.append("beyond a series capacitor, a one-ended answer is unsure")
-    if past > verdict.BEYOND and not line.is_teed:
-        share = belief.free_km / line.length_km
-        words = f"from {name} it seems to be at {share:.0%} of the way to {far}"
-        place = line.place_from(terminal.end, belief.free_km)
-        beyond = Reach(reach.method, place, remark=f"beyond {far}")
-        return Finding("external", reaches=[beyond], phases=phases, notes=[words], track=track)
-    is_sure = belief.high_km - belief.low_km <= WIDEST_LOCATED * line.length_km
-    if past > -verdict.BEYOND or belief.free_km < -2 * verdict.BEYOND * belief.deviation_km:
-        is_sure = False
-        notes.insert(
-            0, f"it may be beyond {far}" if past > -verdict.BEYOND else "check the line's data"
-        )
-    resistance = model.resistance_ohm(min(max(best.fit.share, 0), 1))
-    status: Status = "located" if is_sure else "ambiguous"
-    return Finding(status, reach, [reach], phases, resistance, notes, track)
+    track, scatter_km = _track(line, sliding, first.best, again)
+    posterior = posterior_of(fits, line.length_km, scatter_km)
+    estimate = _estimate(line, f"one-ended from {name}", posterior)
+    status, notes = verdict.status_of_one_end(line, terminal, posterior)
+    if status in ("external", "unexplained"):
+        place = line.place_from(terminal.end, posterior.free_km)
+        beyond = DistanceEstimate(estimate.method, place, remark="beyond the line")
+        return Finding(status, estimates=[beyond], phases=phases, notes=notes, track=track)
+    resistance = model.resistance_ohm(min(max(first.best.fit.share, 0), 1))
+    return Finding(status, estimate, [estimate], phases, resistance, notes, track)
 
 
-def _textbook(line: Line, terminals: list[Terminal], phases: str) -> list[Reach]:
+def _textbook(
+    line: Line, terminals: list[Terminal], phases: str, is_brief: bool
+) -> list[DistanceEstimate]:
+    methods = {"Takagi": textbook.takagi_km}
+    if not is_brief:
+        methods["reactance"] = textbook.reactance_km
+    feeding = verdict.feeding_at_all(terminals)
     found = [
         (f"{method} from {line.ends[terminal.end]}", terminal.end, function(line, terminal, phases))
-        for method, function in (
-            ("Takagi", textbook.takagi_km),
-            ("reactance", textbook.reactance_km),
-        )
-        for terminal in terminals
+        for method, function in methods.items()
+        for terminal in feeding
     ]
-    if len(terminals) == len(line.ends) == 2 and phases != "ABC":
+    if len(feeding) == len(line.ends) == 2 and phases != "ABC" and not is_brief:
         found.insert(0, ("negative sequence", 0, textbook.negative_sequence_km(line, *terminals)))
-    remark = "spoilt if the series capacitor lies between" * line.has_capacitor
+    remark = "spoilt if the series capacitor lies between" if line.has_capacitor else ""
     return [
-        Reach(method, line.place_from(end, km), remark=remark)
+        DistanceEstimate(method, line.place_from(end, km), remark=remark)
         for method, end, km in found
         if km is not None and (km <= line.leg_km(end) or not line.is_teed)
     ]
 
 
-def _candidate(span: Span, fit: Adjusted, doubt: Doubt) -> Candidate:
-    return Candidate(span, fit, fit.log_evidence + doubt.log_chance)
-
-
-def _reach(line: Line, method: str, belief: Belief) -> Reach:
-    end = belief.best.span.end
-    interval = (line.place_from(end, belief.low_km), line.place_from(end, belief.high_km))
-    return Reach(method, line.place_from(end, belief.km), interval)
+def _estimate(line: Line, method: str, posterior: Posterior) -> DistanceEstimate:
+    end = posterior.best.span.end
+    interval = (line.place_from(end, posterior.low_km), line.place_from(end, posterior.high_km))
+    return DistanceEstimate(method, line.place_from(end, posterior.km), interval)
 
 
 def _track(
     line: Line,
-    slides: Sequence[Slide],
-    best: Candidate,
+    sliding: Sequence[SlidingWindow],
+    best: SectionFit,
     solve: Callable[[list[Terminal]], Adjusted],
 ) -> tuple[list[tuple[float, float]], float]:
-    """The answer of each slide, and how far those within the window stray from the best one."""
-    along_km = [best.span.km(solve(slide.terminals).share) for slide in slides]
+    """Each short window's answer, and how far those that are used stray from the best one."""
+    along_km = [best.span.km(solve(window.terminals).share) for window in sliding]
     track = [
-        (slide.time_s, line.km_from(0, line.place_from(best.span.end, km)))
-        for slide, km in zip(slides, along_km, strict=True)
+        (window.time_s, line.km_from(0, line.place_from(best.span.end, km)))
+        for window, km in zip(sliding, along_km, strict=True)
     ]
-    used_km = [km for slide, km in zip(slides, along_km, strict=True) if slide.is_used]
+    used_km = [km for window, km in zip(sliding, along_km, strict=True) if window.is_used]
     strays_km = abs(np.array(used_km) - best.span.km(best.fit.share))
     return track, float(np.median(strays_km)) if used_km else 0.0

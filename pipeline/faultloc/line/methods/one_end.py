@@ -33,16 +33,22 @@ class OneEnd:
     span: Span
     phases: str
 
-    def solve(self) -> Adjusted:
-        return adjust(self.equations, 0.5)
+    def solve(self, near_share: float = 0.5) -> Adjusted:
+        return adjust(self.equations, near_share)
 
     def equations(self, share: Floats, errors: Errors) -> Floats:
         voltage, current = self._at_fault(share, errors)
-        was_live = self.terminal.was_live
-        infeed_rad = tolerances.INFEED_ANGLE_RAD if was_live else tolerances.DEAD_LINE_ANGLE_RAD
-        angle_rad = errors.real(tolerances.ARC_ANGLE_RAD) + errors.real(infeed_rad)
+        angle_rad = errors.real(tolerances.ARC_ANGLE_RAD) + errors.real(self._infeed_rad)
         footing_ohm = errors.real(tolerances.FOOTING_OHM * (len(phase_numbers(self.phases)) == 1))
         return (voltage.imag + angle_rad * voltage.real + footing_ohm * current)[:, None]
+
+    @property
+    def _infeed_rad(self) -> float:
+        if self.terminal.is_ringing or self.line.has_capacitor:
+            return tolerances.COMPENSATED_ANGLE_RAD
+        if self.terminal.was_live:
+            return tolerances.INFEED_ANGLE_RAD
+        return tolerances.DEAD_LINE_ANGLE_RAD
 
     def resistance_ohm(self, share: float) -> float:
         """As `terminal.resistance_ohm` has it. It is only as good as the guess of the infeed."""

@@ -1,6 +1,6 @@
-"""From fits on each section, under each doubt, to one place and its interval.
+"""From fits on each section, under each hypothesis, to one place and its interval.
 
-A fit gives the density  chance * evidence * (1 + ((km - best) / deviation)^2 / n)^(-(n + 1) / 2)
+A fit gives the density  prior * evidence * (1 + ((km - best) / deviation)^2 / n)^(-(n + 1) / 2)
 along its section. That is Student's t: field errors have longer tails than a normal law.
 """
 
@@ -20,22 +20,22 @@ _SPLITS = 51  # ways to share the rest between the two tails
 
 
 @dataclass(frozen=True)
-class Candidate:
-    """`log_weight` is the evidence and the chance of its doubt, against the other candidates."""
+class SectionFit:
+    """A fit on one section, under a hypothesis with this prior."""
 
     span: Span
     fit: Adjusted
-    log_weight: float
+    log_prior: float = 0.0
 
 
 @dataclass(frozen=True)
-class Belief:
+class Posterior:
     """Along the sections of `best.span`. `probability` is that of the fault being on them.
 
     `free_km` is the best fit, which may lie beyond them, and `deviation_km` is its own.
     """
 
-    best: Candidate
+    best: SectionFit
     km: float
     low_km: float
     high_km: float
@@ -43,20 +43,30 @@ class Belief:
     free_km: float
     deviation_km: float
 
+    @property
+    def outside(self) -> float:
+        """How many deviations the best fit lies off its section."""
+        return abs(self.free_km - self.km) / self.deviation_km
 
-def believe(candidates: list[Candidate], length_km: float, unrest_km: float = 0.0) -> Belief:
-    """`unrest_km` is how much the answer wanders while the fault lasts."""
+
+def posterior_of(
+    candidates: list[SectionFit], length_km: float, scatter_km: float = 0.0
+) -> Posterior:
+    """`scatter_km` is how much the answer wanders while the fault lasts."""
     excess = max(min(each.fit.misfit for each in candidates), 1.0)  # widen errors that prove larger
     deviations_km = [
         np.sqrt(
             excess * (each.fit.deviation * each.span.section.length_km) ** 2
             + (tolerances.LENGTH * length_km) ** 2
-            + unrest_km**2
+            + scatter_km**2
         )
         for each in candidates
     ]
     weights = np.array(
-        [c.log_weight + c.fit.chi_squared / 2 * (1 - 1 / excess) for c in candidates]
+        [
+            c.log_prior + c.fit.log_evidence + c.fit.chi_squared / 2 * (1 - 1 / excess)
+            for c in candidates
+        ]
     )
     weights = np.exp(weights - weights.max())
     grids_km = [np.linspace(each.span.km(0), each.span.km(1), _POINTS) for each in candidates]
@@ -77,7 +87,7 @@ def believe(candidates: list[Candidate], length_km: float, unrest_km: float = 0.
     shares = np.cumsum(np.concatenate([masses[i] for i in same])[order]) / totals[same].sum()
     low_km, high_km = _shortest_interval(grid_km[order], shares)
     km = best.span.km(min(max(best.fit.share, 0), 1))
-    return Belief(
+    return Posterior(
         best=best,
         km=km,
         low_km=min(low_km, km),
@@ -97,7 +107,7 @@ def _shortest_interval(grid_km: Floats, shares: Floats) -> tuple[float, float]:
     return float(lows_km[best]), float(highs_km[best])
 
 
-def _mass(candidate: Candidate, grid_km: Floats, deviation_km: float) -> Floats:
+def _mass(candidate: SectionFit, grid_km: Floats, deviation_km: float) -> Floats:
     """The evidence takes the place to be anywhere in so many sections, so their length counts."""
     away = (grid_km - candidate.span.km(candidate.fit.share)) / deviation_km
     density = (1 + away**2 / _TAILS) ** (-(_TAILS + 1) / 2) / deviation_km

@@ -28,15 +28,28 @@ class Flow:
     """Of shape (trials, 2, 3): before and during the fault, by phase. Current flows onwards.
 
     `parallel` is a parallel circuit's zero-sequence current the same way, of shape (trials, 2, 1).
+    `drift` is the current's; it adds to it in every inductance.
     """
 
     voltage: Complexes
     current: Complexes
     parallel: Complexes
+    drift: Complexes
 
     def turned(self, angle_rad: Floats) -> Self:
         turn = np.exp(1j * angle_rad)[:, None, None]
-        return type(self)(self.voltage * turn, self.current * turn, self.parallel * turn)
+        return type(self)(
+            self.voltage * turn, self.current * turn, self.parallel * turn, self.drift * turn
+        )
+
+    def joined(self, other: Self) -> Self:
+        """Beyond a tee, at which both arrive."""
+        return replace(
+            self,
+            voltage=(self.voltage + other.voltage) / 2,
+            current=self.current + other.current,
+            drift=self.drift + other.drift,
+        )
 
 
 def measured(terminal: Terminal, errors: Errors, largest_change_a: float) -> Flow:
@@ -50,9 +63,14 @@ def measured(terminal: Terminal, errors: Errors, largest_change_a: float) -> Flo
         + tolerances.CURRENT_NOISE * largest_change_a
         + tolerances.CT_AT_LOAD * abs(terminal.current[0]) * (1 - _DURING)
         + transient * abs(terminal.current_change) * _DURING
+        + tolerances.DRIFT * abs(terminal.drift) * _DURING
     )
     voltage = terminal.voltage * (1 + errors.complex(tolerances.VT_GAIN, 1, 3))
     voltage += errors.complex(voltage_noise, 2, 3)
+    if terminal.zero_voltage_spread_v:
+        voltage += errors.complex(terminal.zero_voltage_spread_v, 1, 1) * _DURING
+    if terminal.voltage_spread_rad:
+        voltage *= np.exp(1j * errors.real(terminal.voltage_spread_rad, 1, 1))
     current = terminal.current * (1 + errors.complex(tolerances.CT_GAIN, 1, 3))
     current += errors.complex(current_noise, 2, 3)
     if terminal.parallel is None:
@@ -60,7 +78,7 @@ def measured(terminal: Terminal, errors: Errors, largest_change_a: float) -> Flo
         parallel = errors.complex(tolerances.UNKNOWN_PARALLEL, 1, 1) * own
     else:
         parallel = terminal.parallel[:, None] * (1 + errors.complex(tolerances.CT_GAIN, 1, 1))
-    return Flow(voltage, current, parallel)
+    return Flow(voltage, current, parallel, terminal.drift * _DURING[None])
 
 
 class Conductors:
@@ -119,8 +137,11 @@ class Conductors:
         gamma = np.sqrt(z * y)
         voltage = to_sequences(flow.voltage)
         current = to_sequences(flow.current)
-        far_voltage = to_phases(voltage * np.cosh(gamma) - current * z * sinhc(gamma))
-        far_current = to_phases(current * np.cosh(gamma) - voltage * y * sinhc(gamma))
+        cosh = np.cosh(gamma)
+        sinh_share = sinhc(gamma)
+        series_drop = current * z + to_sequences(flow.drift) * 1j * z.imag
+        far_voltage = to_phases(voltage * cosh - series_drop * sinh_share)
+        far_current = to_phases(current * cosh - voltage * y * sinh_share)
 
         # Entry k is the excess mutual reactance of the two phases other than k.
         excess = self._asymmetry + errors.real(tolerances.STRETCH_ASYMMETRY, 1, 3)
@@ -130,4 +151,4 @@ class Conductors:
         coupled += excess[..., [1, 2, 0]] * mean[..., [2, 0, 1]]
         drop = 1j * section.z1_ohm.imag * coupled
         drop = drop + section.z0_mutual_ohm * self._mutual * flow.parallel
-        return Flow(far_voltage - share * drop, far_current, flow.parallel)
+        return Flow(far_voltage - share * drop, far_current, flow.parallel, flow.drift)

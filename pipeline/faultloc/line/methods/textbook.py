@@ -12,7 +12,8 @@ from faultloc.line.model import Line, Section, Span, spans
 from faultloc.line.terminal import Terminal, loops
 
 _SHARES = np.linspace(0, 1, 201)
-_REACH = 1.0  # how far beyond the line an answer is sought, in lengths of the outer section
+_LEAST_INFEED = 0.05  # of the other end's; a weaker end sees no distance
+_OVERREACH = 1.0  # how far beyond the line an answer is sought, in lengths of the outer section
 
 
 def takagi_km(line: Line, terminal: Terminal, phases: str) -> float | None:
@@ -51,6 +52,28 @@ def negative_sequence_km(line: Line, near: Terminal, far: Terminal) -> float | N
     return _root_km(near.end, line.route(near.end), difference)
 
 
+def impedance_factor(line: Line, terminals: list[Terminal], phases: str) -> float:
+    """How many times its stated impedance the records show, roughly; 1 if they do not say.
+
+    By Takagi's method on a lumped line, the shares that the two ends see add up to this.
+    """
+    if line.is_teed or line.has_capacitor:
+        return 1.0
+    z0_ohm = sum(section.z0_ohm for section in line.legs[0])
+    loop = loops(phases).T
+    fault_a = max(abs(each.current_change).max() for each in terminals)
+    factor = 0.0
+    for terminal in terminals:
+        if abs(terminal.current_change).max() < _LEAST_INFEED * fault_a:
+            return 1.0
+        current = terminal.current[1] + terminal.drift
+        drop = line.z1_ohm * current + (z0_ohm - line.z1_ohm) * current.mean()
+        change = (terminal.current_change - terminal.current_change.mean()) @ loop
+        seen = np.vdot(change, terminal.voltage[1] @ loop).imag
+        factor += seen / (np.vdot(change, drop @ loop).imag or np.inf)
+    return float(factor) if factor > 0 else 1.0
+
+
 def _carried(terminal: Terminal, span: Span, share: Floats) -> Flow:
     errors = Errors.none(len(share))
     return Conductors(errors).up_to(measured(terminal, errors, 0), span, share)
@@ -69,8 +92,8 @@ def _root_km(
     km = []
     values = []
     for span in spans(end, conductors):
-        low = -_REACH * (span.index == 0)
-        high = 1 + _REACH * (span.index == len(conductors) - 1)
+        low = -_OVERREACH * (span.index == 0)
+        high = 1 + _OVERREACH * (span.index == len(conductors) - 1)
         shares = low + (high - low) * _SHARES
         km += [span.km(share) for share in shares]
         values += function(span, shares).tolist()
