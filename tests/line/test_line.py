@@ -106,6 +106,16 @@ def test_a_fault_beyond_the_line_is_external(tmp_path):
     assert "behind Q" in both.notes[0]
 
 
+def test_a_reversed_ct_at_light_load_does_not_bring_a_fault_onto_the_line(tmp_path, monkeypatch):
+    monkeypatch.setattr("line_cases.SOURCES", [SOURCES[0], (*SOURCES[1][:2], np.exp(-0.02j))])
+    circuit, buses, _ = plain(None, closings=([ALWAYS], [ALWAYS]))
+    circuit.fault(circuit.line(buses[0], 2, OVERHEAD), "A-G", 1)
+    time_s, metered = circuit.run(0.08)
+    metered[0, 2] *= -1
+    answer = locate(tmp_path, write_ends(tmp_path, (time_s, metered), FIELD))
+    assert (answer.status, "currents at P are reversed" in answer.notes[1]) == ("external", True)
+
+
 def test_closing_onto_load_is_no_fault(tmp_path):
     circuit = plain(None, closings=([ALWAYS], [(0.0, np.inf)]))[0]
     assert locate(tmp_path, write_ends(tmp_path, circuit.run(0.15), late_s=0)).status == "no_fault"

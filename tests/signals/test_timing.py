@@ -6,6 +6,8 @@ import numpy as np
 import pytest
 
 from faultloc.records.comtrade.inspection import inspect_record
+from faultloc.signals.clock import align
+from faultloc.signals.streams import Stream
 from faultloc.signals.windows import Windows
 from instruments import EXACT, FIELD, record
 from line_cases import ALWAYS, NEVER, OVERHEAD, TRIP, plain
@@ -74,6 +76,11 @@ def test_switching_is_no_fault(inspected, closed_s):
     assert inspected(plain(None, closings=([closed_s], [ALWAYS]))[0])["fault_start_s"] is None
 
 
+def test_a_line_whose_ends_open_in_turn_has_no_fault(inspected):
+    circuit = plain(None, closings=([(-np.inf, 0.04)], [(-np.inf, 0.0)]))[0]
+    assert inspected(circuit)["fault_start_s"] is None
+
+
 def test_the_window_waits_for_a_capacitive_vt(inspected):
     seen = inspected(plain(closings=([ALWAYS], [ALWAYS]))[0])
     assert seen["fault_window_s"][0] > START_S + 0.95 * CYCLE_S
@@ -126,3 +133,14 @@ def test_a_large_current_from_a_stiff_source_is_a_fault_without_a_sag(inspected)
     side = circuit.breaker(circuit.source(0.05 + 0.5j, 0.05 + 0.5j))
     circuit.fault(circuit.line(side, 80, OVERHEAD), "ABC", 1)
     assert inspected(circuit)["fault_start_s"] == pytest.approx(START_S, abs=CYCLE_S / 8)
+
+
+def test_a_clock_that_is_off_by_the_dead_time_is_not_taken_for_right():
+    time_s = np.arange(0, 0.7, 1 / 960)
+    angle = 2 * np.pi * (60 * time_s - np.arange(3)[:, None] / 3)
+    faulted = ((time_s > 0.1) & (time_s < 0.18)) | ((time_s > 0.5) & (time_s < 0.55))
+    values = np.cos(angle) * np.where(faulted, [[9], [1], [1]], 1)
+    late_s = {"P": 0.0, "Q": 0.4, "R": 0.0}
+    aligned = align([Stream("I", k, time_s + s, values, 1.0) for k, s in late_s.items()], CYCLE_S)
+    assert aligned.offsets_s == pytest.approx(late_s, abs=0.002)
+    assert [fault.start_s for fault in aligned.faults] == pytest.approx([0.1, 0.5], abs=0.002)

@@ -122,9 +122,9 @@ def _majority(seen: list[list[FaultView]], allowed_s: float) -> list[FaultView]:
     """The faults of the clock that most others agree with; of equals, the first clear view."""
     least = _STRONG * max(map(_size, seen))
 
-    def support(own: list[FaultView]) -> tuple[float, float, bool]:
+    def support(own: list[FaultView]) -> tuple[float, bool]:
         matches = [_match(own, other, 0.0, allowed_s) for other in seen if other is not own]
-        return sum(min(each, 1) for each in matches), sum(matches), _size(own) >= least
+        return sum(matches), _size(own) >= least
 
     return max(filter(None, seen), key=support, default=[])
 

@@ -39,6 +39,7 @@ _DEAD = 0.1  # of the largest phase, or of what the phase carried
 _UNBALANCED = 0.2  # negative and zero over positive sequence; a DC offset can fake half as much
 _SAG = 0.05  # of the voltage; switching load or a reactor moves it less
 _SHUNT_A = 1000.0  # banks of capacitors or reactors, and a line's charging, draw less
+_CHARGING = 0.95  # of a current; if this much leads the voltage, it only charges an open line
 LESSER_SHARE = 0.15  # of the largest fault; a lesser one is an echo of switching
 
 
@@ -194,10 +195,13 @@ class _Walk:
         has_sag = bool((lowest < (1 - _SAG) * usual).any())
         if self._is_voltage:  # an open end sees a line that is closed onto a fault come alive
             return has_sag or bool((is_brief or is_unbalanced) and (was_dead or (new < old).any()))
-        voltages = self._voltages[..., during]
-        reactive_a = (change * np.exp(-1j * np.angle(voltages))).imag.mean(axis=(1, 2))
-        is_heavy = abs(reactive_a[lowest.sum(axis=1).argmax()]) > _SHUNT_A
-        return bool(has_sag or is_unbalanced or is_brief or is_heavy)
+        # Against the voltage's angle, a current's imaginary part is positive if it leads.
+        voltage = self._voltages[lowest.sum(axis=1).argmax(), :, during]
+        turn = np.exp(-1j * np.angle(voltage))
+        is_heavy = abs((change * turn).mean().imag) > _SHUNT_A
+        flow = np.median((own[:, during] * turn).mean(axis=0).imag)
+        is_charging = flow > _CHARGING * new.max()  # the far end has opened, and this one will
+        return bool(has_sag or is_unbalanced or is_heavy or (is_brief and not is_charging))
 
     def _start(self, lead: int, before: int, level: Floats) -> tuple[float, bool]:
         """When the fault starts, and whether it grows slowly. `level` counts from `before`."""

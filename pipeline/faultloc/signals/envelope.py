@@ -6,6 +6,7 @@ from typing import Self
 import numpy as np
 
 from faultloc.core.arrays import Complexes, Floats
+from faultloc.signals.fitting import usual_spacing_s
 from faultloc.signals.streams import LEAST_SAMPLES_A_CYCLE, LONGEST_GAP_CYCLES, Stream, Window
 
 CYCLE = 32  # points of the grid in one cycle
@@ -65,7 +66,7 @@ def _bases(streams: list[Stream]) -> Floats:
 def resampled(time_s: Floats, values: Floats, grid_s: Floats) -> Floats:
     """The mean over each step of an even grid, so that fast ringing does not fold down."""
     step_s = grid_s[1] - grid_s[0]
-    if np.median(np.diff(time_s)) > step_s / 2:
+    if usual_spacing_s(time_s) > step_s / 2:
         return np.array([np.interp(grid_s, time_s, phase) for phase in values])
     areas = (values[:, 1:] + values[:, :-1]) / 2 * np.diff(time_s)
     integrals = np.pad(np.cumsum(areas, axis=1), ((0, 0), (1, 0)))

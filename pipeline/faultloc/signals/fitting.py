@@ -15,11 +15,14 @@ _TAPER_FLOOR = 0.05  # so that the samples at a window's ends still count
 _DECAY_CYCLES = (1.2, 8.0, 0.35)  # with a constant, these follow any offset that a grid gives
 
 
+def usual_spacing_s(time_s: Floats) -> float:
+    """The median step. A sort is several times quicker than `np.median` on so few."""
+    return float(np.sort(np.diff(time_s))[(len(time_s) - 1) // 2])
+
+
 def harmonic_orders(time_s: Floats, frequency_hz: float, span_cycles: float) -> list[int]:
     """The orders that the sampling and the window can tell apart. Even ones need a long window."""
-    highest = min(
-        _HIGHEST_HARMONIC, _USABLE_BAND / float(np.median(np.diff(time_s))) / frequency_hz
-    )
+    highest = min(_HIGHEST_HARMONIC, _USABLE_BAND / usual_spacing_s(time_s) / frequency_hz)
     orders = range(1, int(max(highest, 1)) + 1)
     return [order for order in orders if order % 2 or span_cycles > _LONG_CYCLES]
 

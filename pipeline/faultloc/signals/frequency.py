@@ -1,6 +1,6 @@
 """The power frequency, measured only on waves that hold one: a dead line has none."""
 
-from itertools import pairwise
+from itertools import islice, pairwise
 
 import numpy as np
 
@@ -16,6 +16,8 @@ _BLOCK_S = 0.05  # over this, a fit that is 10 Hz off explains under half of a w
 _MOST_BLOCKS = 12  # a fault starts within these, even if the line was dead before it
 _POINTS_A_BLOCK = 400
 _LONGEST_STEP_HZ = 2.0
+_SETTLED_HZ = 0.01  # the next step would be under a hundredth of this
+_MOST_STREAMS = 6  # more add time, and no accuracy that matters
 
 
 def fundamental_share(time_s: Floats, values: Floats, frequency_hz: float) -> Floats:
@@ -56,11 +58,12 @@ def own_frequency_hz(stream: Stream, window: Window, near_hz: float) -> tuple[fl
 
 
 def measured_frequency_hz(streams: list[Stream], window: Window, nominal_hz: float) -> float | None:
-    """The one frequency of all live streams, or None if there is none.
+    """The one frequency of the live streams, or None if there is none.
 
     Taken as nominal, it would let load current leak into a fault's change.
     """
-    live = [stream for stream in streams if is_live(stream, window, nominal_hz)]
+    purest_first = sorted(streams, key=lambda stream: not stream.is_voltage)
+    live = list(islice((s for s in purest_first if is_live(s, window, nominal_hz)), _MOST_STREAMS))
     frequency_hz = nominal_hz
     for _ in range(3):
         fits = [fitting.frequency_step(*each.between(*window), frequency_hz) for each in live]
@@ -69,5 +72,7 @@ def measured_frequency_hz(streams: list[Stream], window: Window, nominal_hz: flo
             return None
         step_hz = steps_hz @ weights / weights.sum()
         frequency_hz += float(np.clip(step_hz, -_LONGEST_STEP_HZ, _LONGEST_STEP_HZ))
+        if abs(step_hz) < _SETTLED_HZ:
+            break
     # An open line with shunt reactors rings at a frequency of its own.
     return frequency_hz if abs(frequency_hz - nominal_hz) <= OTHER_GRID_HZ else None

@@ -28,8 +28,11 @@ class DataError(Enum):
     OPEN_END = (0.5, "the voltage at {} is not the line's, as the breaker there is open")
     EARLIER_CURRENT = (0.1, "current left the line beforehand: a weak fault, or a tapped load")
     IMPEDANCE = (0.02, f"{CHECK} THE LINE FILE: the line's impedance does not fit the records")
-    CT_RATIO = (0.005, f"{CHECK} the CT ratio and the channels at {{}}: its currents do not fit")
-    VT_RATIO = (0.005, f"{CHECK} the VT ratio at {{}}: its voltages do not fit")
+    CT_RATIO = (
+        0.005,
+        f"{CHECK} the CT ratios and the channels, above all at {{}}: the currents do not fit",
+    )
+    VT_RATIO = (0.005, f"{CHECK} the VT ratios, above all at {{}}: the voltages do not fit")
     CAPACITOR = (0.005, "the records fit a series capacitor at {}; if so, add it to the line file")
     FOREIGN_VOLTAGE = (0.005, "the voltage at {} is not the line's: is its breaker open?")
     TAP = (0.005, "the fault is not resistive: it may be on a tap that leaves the line there")
@@ -124,7 +127,7 @@ def usual_hypotheses(terminals: list[Terminal]) -> list[Hypothesis]:
 def rare_hypotheses(terminals: list[Terminal]) -> list[Hypothesis]:
     """Those that are tried only if the usual ones fit poorly."""
     backwards = tuple(each.end for each in terminals if each.looks_backwards)
-    reversals = {backwards, *((end,) for end in backwards)} if backwards else {(terminals[-1].end,)}
+    reversals = {backwards, *((each.end,) for each in terminals)} - {()}
     return [
         *(Hypothesis(DataError.POLARITY, ends) for ends in sorted(reversals)),
         *(Hypothesis(error, (each.end,)) for error in _ROLLS for each in terminals[1:]),
