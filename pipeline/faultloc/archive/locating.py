@@ -14,8 +14,9 @@ from faultloc.archive.on_network import recorded_of
 from faultloc.archive.setup import Setup
 from faultloc.archive.sightings import Sighting
 from faultloc.core.errors import InputError, listing
-from faultloc.line.answer import LineAnswer
+from faultloc.line.answer import LineAnswer, answer_of
 from faultloc.line.locating import work_out
+from faultloc.line.methods.impedance import locate_by_impedance
 from faultloc.records.record import Record
 from faultloc.signals.windows import Windows
 
@@ -133,6 +134,8 @@ class _Locating:
             return Fault(self._incident.time, name, "no_fault")
         every = list(product(*ends))
         answers = [self._by_relays(line, every[0])]
+        if len(every) > 1 and (confirmed := _confirmed(answers[0], line, every[-1])):
+            return confirmed
         has_tripped = any(each.has_tripped for own in ends for each in own)
         if len(every) > 1 and (has_tripped or answers[0].status not in ("external", "no_fault")):
             answers.append(self._by_relays(line, every[-1]))
@@ -210,6 +213,20 @@ class _Locating:
 
 def _source(sighting: Sighting, role: str) -> Source:
     return Source(sighting.record, sighting.connection, sighting.start_s, role, sighting.stamp_s)
+
+
+def _confirmed(fault: Fault, line: KnownLine, backups: tuple[Sighting, ...]) -> Fault | None:
+    """The fault, if the backups' rough phasors give its place too. That saves reading them."""
+    if fault.status != "located" or fault.distance_km is None:
+        return None
+    terminals = [each.terminal for each in sorted(backups, key=lambda s: s.connection.end)]
+    rough = answer_of(line.model, locate_by_impedance(line.model, terminals, is_brief=True))
+    if rough.status != "located" or rough.distance_km is None:
+        return None
+    if abs(rough.distance_km - fault.distance_km) > _half_width_km(fault) / 2:
+        return None
+    label = " and ".join(each.relay for each in backups)
+    return replace(fault, methods=(*fault.methods, (f"roughly, by {label}", rough.distance_km)))
 
 
 def _seconds_off(answer: LineAnswer, chosen: tuple[Sighting, ...]) -> float:

@@ -93,10 +93,15 @@ class Sighting:
     def was_dead(self) -> bool:
         return bool(abs(self.voltage[0]).min() < _DEAD_V * abs(self.voltage).max())
 
+    @property
+    def terminal(self) -> Terminal:
+        nominal_v = float(abs(self.voltage).max())
+        phasors = (self.voltage, self.current)
+        return Terminal(self.connection.end, *phasors, nominal_v, has_tripped=self.has_tripped)
+
     @cached_property
     def looks_backwards(self) -> bool:
-        nominal_v = float(abs(self.voltage).max())
-        return Terminal(self.connection.end, self.voltage, self.current, nominal_v).looks_backwards
+        return self.terminal.looks_backwards
 
     def to_text(self) -> str:
         phasors = {key: getattr(self, key).view(float).tolist() for key in ("voltage", "current")}
