@@ -9,8 +9,9 @@ from pathlib import Path
 import numpy as np
 
 import faultloc
-from common import report, report_scores
+from common import report, report_scores, simulated
 from faultloc.core.estimates import Status
+from faultloc.report.figures import new_figure, save, style
 from faultloc.score.outcomes import outcomes
 from faultloc.store.opening import RESULTS
 from faultloc.store.results import read_detections, read_estimates
@@ -32,6 +33,40 @@ def main(folder: Path) -> None:
     for score in faultloc.score_results(results):
         report_scores(score["condition"], score, _TARGETS)
         report(f"{score['condition']}: error of the start, ms", score["mean_start_error_ms"])
+
+
+def draw(folder: Path) -> None:
+    """Make docs/images/recording.png again: one incident under three conditions."""
+    incident = {"reclose_share": 1, "failed_reclose_share": 1, "dead_time_s": 0.3}
+    series = {"length_s": 1.6, "margin_s": 0.8}
+    recorders = {
+        "relay": {"relays": {"sample_rate_hz": 3840, "length_s": 0.65, "before_s": 0.1}},
+        "class P": {"pmus": series},
+        "class M": {"pmus": series | {"m_class_share": 1}},
+    }
+    data, _ = simulated(
+        folder,
+        placement=["16-21"],
+        faults={"lines": "16-21", "types": "SLG", "x": 0.3, "r_fault_ohm": 1},
+        conditions={name: {"recording": incident | keys} for name, keys in recorders.items()},
+        methods="least-squares",
+    )
+    with new_figure(7.5, 4.2) as figure, data:
+        above, below = figure.subplots(2, 1, sharex=True)
+        for number, name in enumerate(recorders):
+            batch = data.recordings(name)[:]
+            time_s = batch.recordings.time_s[0, :, 0] - batch.truth.start_s[0]
+            values_ka = batch.recordings.values[0, :, 0] / 1e3
+            if name == "relay":
+                above.plot(time_s, values_ka, lw=0.7, label=[f"phase {p}" for p in "ABC"])
+            else:
+                below.plot(time_s, abs(values_ka[:, 0]), ms=4, lw=1, label=name, **style(number))
+        above.set(title="A relay on the faulted line, at 3840 samples a second", ylabel="kA")
+        below.set(title="PMUs in its place, at 60 frames a second", xlim=(-0.1, 0.55))
+        below.set(xlabel="seconds from the fault's start", ylabel="positive sequence, kA")
+        for axes in (above, below):
+            axes.legend(loc="upper center", ncols=3 if axes is below else 1)
+        save(figure, Path(__file__).parents[1] / "docs" / "images" / "recording.png")
 
 
 def list_failures(dataset: Path, results: Path) -> None:

@@ -1,5 +1,6 @@
 """Recorded conditions: simulated, stored, exported, located and scored."""
 
+import json
 import pickle
 import shutil
 from dataclasses import replace
@@ -12,7 +13,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import faultloc
-from conftest import all_events, write_yaml
+from conftest import ROOT, all_events, write_yaml
 from faultloc.core.estimates import Estimates, Status
 from faultloc.core.recordings import Detections
 from faultloc.core.symmetrical import to_sequences
@@ -108,6 +109,33 @@ def test_recordings_hold_the_phasors_at_the_true_times(recorded):
         found = to_sequences(carrier @ relays.recordings.values[0, cycle, 0])
         assert worst_error(found, expected) < 0.01
         assert data.recordings("trips")[0]["truth"]["switching"] == Switching.GENERATOR_TRIP
+
+
+def test_dpsim_is_recorded_as_the_phasor_engine_is(simulate):
+    pytest.importorskip("dpsimpy")
+    keys = {
+        "placement": ["4-5", "3-18", "V4"],
+        "faults": {"lines": "4-5", "types": "SLG", "x": 0.3, "r_fault_ohm": 5},
+        "conditions": {"pmus": {"recording": {"pmus": {"length_s": 0.5}}}},
+    }
+    emt = simulate(engine="emt", emt={"cycles": 5, "section_km": 300}, **keys)
+    keys["conditions"]["pmus"]["recording"] |= {"clearing_cycles": 5, "reclose_share": 0}
+    theirs, ours = (
+        faultloc.Dataset(path).recordings("pmus")[:] for path in (emt, simulate(**keys))
+    )
+    assert theirs.truth.cleared_s == pytest.approx(ours.truth.cleared_s, abs=1.5 / 60)
+    # Before the fault, in it, and with the line open.
+    sizes = [abs(each.recordings.values[0, [3, 18, 29], :, 0]) for each in (theirs, ours)]
+    assert (abs(sizes[0] - sizes[1]) < 0.04 * sizes[1].max(axis=0)).all()
+
+
+def test_files_of_format_3_still_open_whole(cli):
+    """These fixtures must never be made again."""
+    folder = ROOT / "tests" / "format-3"
+    stored = json.loads((folder / "scores.json").read_text())
+    for now, then in zip(faultloc.score_results(folder / "results.h5"), stored, strict=True):
+        assert {key: now[key] for key in then} == pytest.approx(then)
+    assert cli("inspect", folder / "dataset.h5")[0] == 0  # which makes every array again
 
 
 def test_features_suit_a_sequence_model(recorded):

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from faultloc.core.arrays import Complexes, Ints
 from faultloc.core.draws import Draws
 from faultloc.core.readings import Readings
-from faultloc.core.symmetrical import POSITIVE, SEQUENCES
+from faultloc.core.symmetrical import POSITIVE, SEQUENCES, to_phases
 from faultloc.core.truth import Reclose
 from faultloc.corrupt.outliers import Scene
 from faultloc.generate.drawing import draw_events
@@ -113,16 +113,15 @@ def _from_phasors(
     protection = keys.protection(rng, nominal_hz)
     incident = simulate_incident(state.grid, event, start_s, protection, vt_lines, second)
 
+    frequency_hz = nominal_hz + draw_one(keys.frequency_offset_hz, rng)
+    decay_s = draw_one(keys.dc_decay_ms, rng) / 1e3
+    true_wave = incident.wave(frequency_hz, decay_s, keys.harmonics_percent / 100)
     used = plan.header.condition_sensors[number]
-    sequences = _corrupted(condition, incident.sequences[:, used], scene, draws)
-    wave = replace(incident, sequences=sequences, is_voltage=incident.is_voltage[used]).wave(
-        nominal_hz + draw_one(keys.frequency_offset_hz, rng),
-        draw_one(keys.dc_decay_ms, rng) / 1e3,
-        keys.harmonics_percent / 100,
-    )
+    phasors = to_phases(_corrupted(condition, incident.sequences[:, used], scene, draws))
+    wave = replace(true_wave, phasors=phasors, is_voltage=true_wave.is_voltage[used])
     happened = _Happened(wave, start_s, start_s if incident.changes_s else np.nan)
     if incident.clearing is not None:
-        happened = replace(happened, cleared_s=wave.completed_s(incident.clearing))
+        happened = replace(happened, cleared_s=true_wave.completed_s(incident.clearing))
     if incident.reclosing is not None:
         reclosed_s = incident.changes_s[incident.reclosing]
         happened = replace(happened, reclose=protection.reclose, reclosed_s=reclosed_s)

@@ -52,7 +52,8 @@ class Tally:
         """`detections` goes with events that were found in recordings."""
         truth = with_the_fault_named(truth, estimates)
         read = self._condition_sensors[truth.condition]
-        counts = outcomes(self._network, truth, estimates, detections, read) | {"seconds": seconds}
+        counts = outcomes(self._network, truth, estimates, detections, read)
+        counts["seconds"] = seconds
         is_placed = counts["right"] & counts["line_shorts"]
         error = abs(estimates.x - truth.x)
         groups = _groups(truth)

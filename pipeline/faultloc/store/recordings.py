@@ -153,12 +153,13 @@ def _on_one_axis(recordings: Recordings) -> tuple[Floats, NDArray[Any]]:
     if recordings.are_frames:
         rate_hz = np.fmax.reduce(recordings.rate_hz, axis=1)
         return start_s[:, None] + np.arange(steps) / rate_hz[:, None], recordings.values
-    lengths_s = np.isfinite(recordings.values[..., 0]).sum(axis=1) / recordings.rate_hz
+    counts = np.isfinite(recordings.values[..., 0]).sum(axis=1)
+    lengths_s = np.where(counts > 0, counts / recordings.rate_hz, np.nan)
     time_s = start_s[:, None] + np.outer(
         np.fmin.reduce(lengths_s, axis=1), np.arange(steps) / steps
     )
     values = np.full(recordings.values.shape, np.nan, np.float32)
-    for event, sensor in np.argwhere(np.isfinite(recordings.rate_hz)).tolist():
+    for event, sensor in np.argwhere(counts).tolist():
         phases = recordings.waveform(event, sensor)
         own_s = np.arange(phases.shape[1]) / recordings.rate_hz[event, sensor]
         wanted_s = time_s[event] - recordings.start_s[event, sensor]

@@ -95,8 +95,8 @@ def _beyond_the_dataset(old: Plan, given: Scenario, file: YamlFile) -> Iterator[
             )
         elif recipe.clean not in old.variants:
             yield (
-                f"{file.place('conditions', name)}: the dataset has readings with a `field` only; "
-                f"copy that of one of its conditions, {fix}"
+                f"{file.place('conditions', name)}: the dataset has these events with a `field` "
+                f"only; copy that of one of its conditions, {fix}"
             )
         elif recipe.actual not in old.variants:
             yield (
