@@ -107,7 +107,7 @@ def troubled(folder: Path, seed: int, count: int = 250) -> tuple[ArchiveWriter, 
 
 
 def sorting(folder: Path) -> None:
-    writer, events = troubled(folder / "troubled", seed=22)
+    writer, events = troubled(folder / "troubled", seed=7)
     score("a troubled archive", writer, events, archive(writer.folder)[0])
 
 

@@ -7,6 +7,7 @@ import sqlite3
 import sys
 import threading
 from contextlib import closing
+from pathlib import Path
 
 import pytest
 
@@ -113,6 +114,16 @@ def test_two_runs_at_once_take_turns(tmp_path):
             action(run)
     assert sorted(done.files_read for done, _ in results) == [0, 1]
     assert results[0][1] == results[1][1] != []
+
+
+def test_a_log_of_schema_1_opens_whole(tmp_path):
+    """The dump stands for users' logs, and is never to be made again."""
+    with closing(sqlite3.connect(tmp_path / "faults.db")) as old:
+        old.executescript(Path(__file__).with_name("schema-1.sql").read_text(encoding="utf-8"))
+    copy_records(tmp_path, RECLOSE)  # whose fault's own records have since been removed
+    [fault] = updated(tmp_path)[1]
+    assert (fault.line, fault.method, fault.found_km) == ("L17-27", "one-ended from Kirk", 50.5)
+    assert fault.sources[0].connection.relay == "Kirk: Grange 21A"
 
 
 def test_other_files_are_not_taken_for_a_log(cli, tmp_path):

@@ -1,5 +1,7 @@
 """The tables of lines, towers and relays, and how a record finds its line."""
 
+from dataclasses import replace
+
 import pytest
 
 from archive_cases import GRANGE, KIRK, TRUE_KM, copy_records, updated, words_for
@@ -125,6 +127,16 @@ def test_a_bad_line_is_refused_with_its_row(tmp_path, row, cause):
     path = _file(tmp_path, "lines.csv", f"{HEADER}B,Ash,Oak,5,1,2,3,4\n{row}\n")
     with pytest.raises(InputError, match=f"row 3: .*{cause}"):
         read_lines(path, None)
+
+
+def test_a_line_file_gives_the_channels_of_the_records_that_have_them(tmp_path):
+    end = "{name: Elm, currents: [IAW+IAX, IBW+IBX, ICW+ICX], current_ratio: 400}"
+    _file(tmp_path, "a.yaml", f"length_km: 8\nz1_ohm: [0.2, 3]\nz0_ohm: [2, 9]\nends: [Ash, {end}]")
+    table = _file(tmp_path, "lines.csv", "line,from,to,file\nA1,Ash,Elm,a.yaml\n")
+    relays = Relays(read_lines(table, None))
+    backup = _heading("x.cfg", "Elm", "Ash")
+    main = replace(backup, channels=tuple(f"I{p}{w}" for p in "ABC" for w in "WX"))
+    assert [relays.connections(each)[0].current_ratio for each in (main, backup)] == [400, None]
 
 
 def test_a_line_file_and_towers_in_any_order(tmp_path):

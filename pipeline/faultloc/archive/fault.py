@@ -47,7 +47,7 @@ JSON_KEYS = (
 class Connection:
     """Which channels of a relay's records belong to which end of a line.
 
-    The ratios multiply the record's values, and are None where it has primary ones.
+    The ratios multiply the record's values, and the units replace its own. None changes nothing.
     """
 
     relay: str
@@ -58,6 +58,14 @@ class Connection:
     voltages: tuple[str, ...] | None = None
     current_ratio: float | None = None
     voltage_ratio: float | None = None
+    current_unit: str | None = None
+    voltage_unit: str | None = None
+
+    @property
+    def as_end(self) -> dict[str, Any]:
+        """Its keys for an end of a line file."""
+        own = ("relay", "line", "end", "station")
+        return {key: value for key, value in vars(self).items() if key not in own}
 
 
 @dataclass(frozen=True)

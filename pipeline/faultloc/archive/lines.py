@@ -18,6 +18,7 @@ from faultloc.files.text import fold
 from faultloc.grid.names import names_of
 from faultloc.grid.network import Network
 from faultloc.line.inputs.line_file import LineFile
+from faultloc.line.inputs.towers import nearest_tower
 from faultloc.line.model import KM_A_MILE, Line
 
 logger = logging.getLogger(__name__)
@@ -178,7 +179,8 @@ def _of_line_file(path: Path, route: Route) -> KnownLine:
         )
     line = KnownLine(route, tuple(stations), given.file, path)
     model = line.model
-    towers = [(t.name, model.km_from(0, t.place)) for t in model.towers if t.place.leg < 2]
+    trusted = [t for t in model.towers if t.place.leg < 2 and nearest_tower(model, t.place)]
+    towers = [(tower.name, model.km_from(0, tower.place)) for tower in trusted]
     route = replace(
         route,
         length_km=model.leg_km(0) + model.leg_km(1),

@@ -152,8 +152,7 @@ class _Locating:
         records: list[Record | None] = [None] * len(ends)
         for each in chosen:
             own = each.connection
-            keys = ("currents", "voltages", "current_ratio", "voltage_ratio")
-            ends[own.end] = ends[own.end].model_copy(update={k: getattr(own, k) for k in keys})
+            ends[own.end] = ends[own.end].model_copy(update=own.as_end)
             records[own.end] = self._on_common_clock(each)
         sources = tuple(_source(each, "located") for each in chosen)
         try:

@@ -50,6 +50,7 @@ class Heading:
     device: str
     current_sets: tuple[Three, ...]
     voltage_sets: tuple[Three, ...]
+    channels: tuple[str, ...] = ()
 
     @classmethod
     def of(cls, record: Record, name: str) -> Self:
@@ -63,21 +64,27 @@ class Heading:
                     for i in three
                 )
             )
-        return cls(name, record.station, record.device, tuple(sets[False]), tuple(sets[True]))
+        currents, voltages = tuple(sets[False]), tuple(sets[True])
+        channels = tuple(channel.name for channel in record.channels)
+        return cls(name, record.station, record.device, currents, voltages, channels)
 
     @classmethod
     def from_stored(cls, stored: dict[str, Any]) -> Self:
         currents = tuple(map(tuple, stored["current_sets"]))
         voltages = tuple(map(tuple, stored["voltage_sets"]))
-        return cls(stored["record"], stored["station"], stored["device"], currents, voltages)
+        names = (stored["record"], stored["station"], stored["device"])
+        return cls(*names, currents, voltages, tuple(stored["channels"]))
 
     @property
     def path(self) -> PurePosixPath:
         return PurePosixPath(self.record)
 
     def has(self, names: Three) -> bool:
-        own = {fold(name) for three in self.current_sets + self.voltage_sets for name in three}
-        return all(fold(part) in own for name in names for part in name.split("+"))
+        own = set(map(fold, self.channels))
+        return all(
+            name.isdecimal() or fold(name) in own or set(fold(name).split("+")) <= own
+            for name in names
+        )
 
 
 @dataclass(frozen=True)
@@ -213,13 +220,14 @@ class Relays:
         return Connection(relay, line, end, stations[end])
 
     def _with_line_file(self, connection: Connection, heading: Heading) -> Connection:
-        """A line file's channels and ratios serve the records that have those channels."""
+        """A line file's channels, ratios and units serve the records that have those channels."""
         end = self._lines[connection.line].line_file.ends[connection.end]
         changes = {}
-        for channels, ratio in (("currents", "current_ratio"), ("voltages", "voltage_ratio")):
-            if not getattr(connection, channels) and heading.has(getattr(end, channels) or ()):
-                changes[channels] = getattr(end, channels)
-                changes[ratio] = getattr(connection, ratio) or getattr(end, ratio)
+        for kind in ("current", "voltage"):
+            names = getattr(end, f"{kind}s")
+            if not getattr(connection, f"{kind}s") and heading.has(names or ()):
+                for key in (f"{kind}s", f"{kind}_ratio", f"{kind}_unit"):
+                    changes[key] = getattr(connection, key) or getattr(end, key)
         return replace(connection, **changes)
 
     def _read(self, path: Path) -> list[_Row]:

@@ -14,6 +14,7 @@ from faultloc.core.errors import InputError
 from faultloc.line.inputs.channels import choose, stream_of
 from faultloc.line.terminal import Terminal
 from faultloc.records import rotation
+from faultloc.records.channels import rescaled
 from faultloc.records.record import TRAVELLING_WAVE_HZ, Record
 from faultloc.signals.changes import Change, pre_window
 from faultloc.signals.disturbances import FaultView, find_faults
@@ -118,11 +119,12 @@ class Sighting:
 def streams_of(record: Record, connection: Connection) -> list[Stream]:
     """The voltages, if it has any, and then the currents. Times count from the first sample."""
     streams = []
-    for is_voltage, names, ratio in (
-        (True, connection.voltages, connection.voltage_ratio),
-        (False, connection.currents, connection.current_ratio),
+    for is_voltage, names, ratio, unit in (
+        (True, connection.voltages, connection.voltage_ratio, connection.voltage_unit),
+        (False, connection.currents, connection.current_ratio, connection.current_unit),
     ):
-        if channels := choose(record, names, is_voltage):
+        if channels := choose(record, names, is_voltage, in_any_unit=bool(unit or ratio)):
+            channels = [rescaled(each, unit=unit) for each in channels] if unit else channels
             streams.append(stream_of(channels, connection.relay, record.time_s, is_voltage, ratio))
         elif not is_voltage:
             raise InputError("no three-phase currents found; name them in a table of relays")
