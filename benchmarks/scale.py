@@ -22,6 +22,29 @@ def measured(*command: object) -> tuple[float, float]:
     return time.perf_counter() - started, peak / (2**20 if sys.platform == "darwin" else 2**10)
 
 
+def recorded_memory(folder: Path) -> None:
+    """Each of these series takes 0.2 MB, so the larger dataset has 80 MB more."""
+    series = {"pmus": {"frames_hz": 120, "length_s": 3}, "reclose_share": 0}
+    study = scenario(
+        folder,
+        placement="paper-voltages",
+        faults={"no_fault_share": 0.9},
+        conditions={"frames": {"recording": series}},
+        methods="least-squares",
+    )
+    data, results = folder / "recorded.h5", folder / "recorded.results.h5"
+    peaks_mb = [
+        [
+            measured(*FAULTLOC, "simulate", study, "-o", data, "--events", events)[1],
+            measured(*FAULTLOC, "locate", data, "-o", results)[1],
+        ]
+        for events in (100, 500)
+    ]
+    for stage, small_mb, large_mb in zip(("simulate", "locate"), *peaks_mb, strict=True):
+        report(f"{stage}, 100 recordings: peak MB", small_mb)
+        report(f"{stage}, 500 recordings: times that", large_mb / small_mb, at_most=1.15)
+
+
 def main(folder: Path) -> None:
     study = scenario(folder, conditions={"noise": {"noise": NOISE}})
     data, results = folder / "data.h5", folder / "results.h5"
@@ -43,6 +66,7 @@ def main(folder: Path) -> None:
         )
     data.unlink()
     results.unlink()
+    recorded_memory(folder)
 
     study = scenario(
         folder, faults={"count": 40_000}, operating_points={"count": 400, "load_spread_percent": 10}

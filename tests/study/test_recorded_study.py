@@ -185,7 +185,9 @@ def test_locate_answers_as_event_does_on_the_exported_files(recorded, results, t
         assert answer.line == network.lines.name[stored["line"][event]] == truth.line[event][1:]
         assert answer.x == pytest.approx(stored["x"][event], abs=1e-4)
         assert stored["start_s"][event] == pytest.approx(truth.start_s[event], abs=0.02)
-    assert "mixed with" in cli("export", recorded, "-o", tmp_path / "all.csv")[2]
+    assert cli("export", recorded, "-o", tmp_path / "all.csv")[0] == 0
+    (tmp_path / "all.recordings" / "e6" / "notes.txt").write_text("mine")
+    assert "holds e6/notes.txt" in cli("export", recorded, "-o", tmp_path / "all.csv")[2]
 
     plain, pmus, relays, trips = faultloc.score_results(results)
     assert (plain["mean_start_error_ms"], plain["false_alarm_percent"]) == (None, None)

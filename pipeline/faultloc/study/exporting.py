@@ -1,10 +1,13 @@
 """Export a dataset, and say what its tables cannot carry."""
 
 import logging
+import re
 import tempfile
+from collections.abc import Callable
 from pathlib import Path
 
 from faultloc.core.errors import InputError, listing
+from faultloc.files.atomic import cannot_write
 from faultloc.files.inputs import guarding_inputs
 from faultloc.files.schema import YamlFile
 from faultloc.locate.settings import Settings
@@ -18,6 +21,8 @@ from faultloc.store.stored import StoredFile
 
 log = logging.getLogger(__name__)
 
+_EXPORTED = re.compile(r"e\d+(\.csv|/channels\.yaml|/bus[\w-]+\.(cfg|dat))?")
+
 
 @guarding_inputs()
 def export_dataset(source: Path, output: Path, split: str | None, clean: bool) -> list[Path]:
@@ -29,17 +34,12 @@ def export_dataset(source: Path, output: Path, split: str | None, clean: bool) -
     with Dataset(source, split) as dataset:
         conditions = [] if clean else recorded_conditions(dataset.stored)
         recorded = sum(len(recorded_rows(dataset.stored, n, dataset.events)) for n in conditions)
-        if recorded and folder.exists():
-            raise InputError(
-                f"{folder}: it exists, and its files would be mixed with this dataset's; remove "
-                "it, or give another output"
-            )
+        if recorded:
+            _check_replaceable(folder)
         with progress_bar("export", len(dataset) + recorded) as bar:
             written = [output, export_tables(dataset, output, clean, bar.update)]
             if recorded:
-                with tempfile.TemporaryDirectory(".partial", folder.name, folder.parent) as scratch:
-                    export_recordings(dataset, Path(scratch, folder.name), bar.update)
-                    written.append(Path(scratch, folder.name).replace(folder))
+                written.append(_replace_recordings(dataset, folder, bar.update))
     special = [
         name
         for name, condition in scenario.conditions.items()
@@ -52,3 +52,27 @@ def export_dataset(source: Path, output: Path, split: str | None, clean: bool) -
             listing(special),
         )
     return written
+
+
+def _check_replaceable(folder: Path) -> None:
+    """An earlier export's folder is replaced whole, but not one that holds anything else."""
+    inside = (path.relative_to(folder).as_posix() for path in folder.rglob("*"))
+    foreign = [name for name in inside if not _EXPORTED.fullmatch(name)]
+    if foreign or folder.is_file():
+        raise InputError(
+            f"{folder}: the recordings would replace it, and it holds "
+            f"{listing(foreign, 3) or 'something else'}; move that, or give another output"
+        )
+
+
+def _replace_recordings(dataset: Dataset, folder: Path, advance: Callable[[int], object]) -> Path:
+    try:
+        with tempfile.TemporaryDirectory(".partial", folder.name, folder.parent) as scratch:
+            new = Path(scratch, "new")
+            new.mkdir()
+            export_recordings(dataset, new, advance)
+            if folder.exists():
+                folder.replace(Path(scratch, "old"))
+            return new.replace(folder)
+    except OSError as error:
+        raise cannot_write(folder, error) from error
