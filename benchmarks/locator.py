@@ -1,4 +1,4 @@
-"""`faultloc event` on a grid that is its model or close to it, on seeds that it was not tuned on."""
+"""`faultloc event` on a grid that is its model or close to it, on seeds not used for tuning."""
 
 from dataclasses import replace
 from pathlib import Path

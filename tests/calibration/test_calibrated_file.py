@@ -11,12 +11,11 @@ from faultloc.calibration.learning import learn, learn_from
 from faultloc.grid.tolerances import Tolerances
 from faultloc.locate.robust.locator import RobustLocator
 from faultloc.model import declare
-from faultloc.model.calibrated import best_estimate, rows_in, shifts
-from faultloc.model.gains import GAIN_KINDS, Corrections
-from faultloc.model.measurement import View
-from faultloc.model.sensitivity import Spread
+from faultloc.model.calibrated import GAIN_KINDS, Corrections, best_estimate, rows_in, shifts
+from faultloc.model.sensitivity import Sensitivity
+from faultloc.model.signatures import Signatures
 from faultloc.model.uncertainty import Parameters
-from faultloc.records.batches import Batch
+from faultloc.records.groups import EventGroup
 
 FIXTURE = ROOT / "tests" / "format-2" / "calibrated.yaml"
 
@@ -28,7 +27,7 @@ def test_all_that_it_learned_is_still_known_by_that_name():
     of_grid = learned[~np.isin(learned.kind, GAIN_KINDS)]
     assert len(of_grid) > 100
     assert len(learned) - len(of_grid) == 6 * len(GAIN_KINDS)
-    declared = declare.in_the_field(network, Tolerances(), sees_negative=True)
+    declared = declare.realistic(network, Tolerances(), sees_negative=True)
     parameters = Parameters.join([declared.local.labels, declared.shared.labels])
     assert (rows_in(parameters, of_grid.kind, of_grid.element) >= 0).all()
 
@@ -50,10 +49,10 @@ def test_simulating_it_takes_its_data_and_leaves_its_calibration(simulate, ieee3
 def test_the_narrowed_moves_have_the_covariance_that_the_file_states():
     network = faultloc.load_network(FIXTURE)
     sensors = faultloc.load_placement(["16-21", "V16", "V3"], network)
-    uncertainty = declare.in_the_field(network, Tolerances(), sees_negative=True)
-    spread = Spread(View(network, sensors, uncertainty, (0, 1, 2)))
-    parameters = spread.parameters
-    root = spread.narrowed(np.eye(len(parameters))[None])[0]
+    uncertainty = declare.realistic(network, Tolerances(), sees_negative=True)
+    sensitivity = Sensitivity(Signatures(network, sensors, uncertainty, (0, 1, 2)))
+    parameters = sensitivity.parameters
+    root = sensitivity.narrowed(np.eye(len(parameters))[None])[0]
     rows = rows_in(network.calibration.learned, parameters.kind, parameters.element)
     is_learned = (rows >= 0) & parameters.is_lasting
     sd = parameters.sd[is_learned]
@@ -78,7 +77,7 @@ def test_the_corrections_undo_the_gains_that_the_file_states():
 
 def test_each_fold_is_judged_without_its_own_events(field, point, monkeypatch):
     readings = field["currents"].measured[5:10]
-    batch = Batch(np.arange(5), point.network, point.sensors, readings)
+    batch = EventGroup(np.arange(5), np.arange(24), point.network, point.sensors, readings)
     history = History(list("abcde"), [batch], np.full(5, -1), np.full(5, np.nan))
     learning = learn_from(history, point.network, faultloc.Settings())
     whole = learning.calibration().learned.sd

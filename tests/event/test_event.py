@@ -173,7 +173,7 @@ def test_the_first_answer_loads_no_compiler(ieee39):
     environment = os.environ | {"PYTHONPROFILEIMPORTTIME": "1"}
     result = run("event", EXAMPLES / "records", "--network", "ieee39", env=environment)
     assert result.stdout.startswith("line 16-21")
-    assert "faultloc.locate.robust.climb" in result.stderr
+    assert "faultloc.locate.robust.bad_data" in result.stderr
     assert "faultloc.locate.compiled" not in result.stderr
 
 

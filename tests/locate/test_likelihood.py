@@ -9,14 +9,21 @@ from scipy.stats import multivariate_normal
 from faultloc import Settings, load_placement, make_locator
 from faultloc.core.symmetrical import TO_PHASES, TO_SEQUENCES
 from faultloc.grid.tolerances import Tolerances
-from faultloc.locate.robust import climb, consensus, fast_climb, fast_consensus, ordinary, priors
+from faultloc.locate.robust import (
+    bad_data,
+    fast_bad_data,
+    fast_ransac,
+    hypotheses,
+    ransac,
+    short_circuit,
+)
 from faultloc.locate.robust.locator import RobustLocator
-from faultloc.locate.robust.observed import stack_sequences
-from faultloc.locate.robust.screen import fit_share
+from faultloc.locate.robust.shortlist import fit_share
 from faultloc.model import declare
 from faultloc.model.fault_power import Terminals
-from faultloc.model.measurement import View
-from faultloc.model.sensitivity import Spread
+from faultloc.model.observed import stack_sequences
+from faultloc.model.sensitivity import Sensitivity
+from faultloc.model.signatures import Signatures
 from faultloc.simulate.phasors import simulate_faults
 from faultloc.simulate.short_circuit import OperatingPoint
 from helpers import line_faults
@@ -25,7 +32,7 @@ SENSORS = 6
 
 
 def random_problem(seed, size):
-    """Three guesses about one event, in which sensor 2 is far off. A sensor has `size` rows."""
+    """Three candidates about one event, in which sensor 2 is far off. A sensor has `size` rows."""
     rng = np.random.default_rng(seed)
     rows = SENSORS * size
     root = 0.3 * rng.normal(size=(rows, rows)) + np.eye(rows)
@@ -34,78 +41,79 @@ def random_problem(seed, size):
     residual = rng.normal(size=(3, 1, rows)) @ root.T
     residual[..., 2 * size : 3 * size] += 40
     precision = np.linalg.inv(root @ root.T)
-    prior = np.tile([0.5] * size + [climb.X_RIDGE], (3, 1))
-    return climb.Problem(
+    prior = np.tile([0.5] * size + [bad_data.X_RIDGE], (3, 1))
+    return bad_data.Problem(
         precision=precision[None],
         event=np.zeros(3, int),
         columns=np.concatenate([design, residual], axis=1),
         further=np.zeros((3, 2, rows + size + 2)),
-        pledged=np.zeros(3, int),
+        further_count=np.zeros(3, int),
         prior=prior,
         constant=(np.linalg.slogdet(precision)[1] + np.log(prior[:, :-1]).sum(axis=1)) / 2,
         x=np.array([0.1, 0.5, 0.97]),
         bad=np.arange(SENSORS) == np.array([[-1], [2], [4]]),
         rows=np.full((3, SENSORS), size),
         log_bad=np.full((3, SENSORS), -6.0 * size),
-        log_set=priors.log_bad_set(np.arange(SENSORS + 1)[:, None], np.arange(SENSORS + 1)),
-        factors=np.ones(1),
-        log_weights=np.zeros(1),
+        log_set=hypotheses.log_bad_set(np.arange(SENSORS + 1)[:, None], np.arange(SENSORS + 1)),
+        scales=np.ones(1),
+        log_scale_priors=np.zeros(1),
+        most_steps=10,
     )
 
 
-def by_brute_force(problem, guess, bad):
+def by_brute_force(problem, candidate, bad):
     """Eq. (4): the good sensors' Gaussian, summed over x, times the bad ones' densities."""
     size = problem.rows[0, 0]
     good = np.repeat(~bad, size)
-    *by_current, by_x, residual = problem.columns[guess][:, good]
+    *by_current, by_x, residual = problem.columns[candidate][:, good]
     currents = np.array(by_current)
     covariance = np.linalg.inv(problem.precision[0])[np.ix_(good, good)]
-    covariance += currents.T @ currents / problem.prior[guess, 0]
+    covariance += currents.T @ currents / problem.prior[candidate, 0]
     x = (np.arange(2000) + 0.5) / 2000
-    left = residual - (x - problem.x[guess])[:, None] * by_x
+    left = residual - (x - problem.x[candidate])[:, None] * by_x
     log_good = np.logaddexp.reduce(multivariate_normal(cov=covariance).logpdf(left)) - np.log(
         len(x)
     )
-    return log_good + problem.log_bad[guess, bad].sum() + problem.log_set[SENSORS, bad.sum()]
+    return log_good + problem.log_bad[candidate, bad].sum() + problem.log_set[SENSORS, bad.sum()]
 
 
 @pytest.mark.parametrize("size", [2, 6])
 def test_the_evidence_is_the_integral_that_the_method_states(size):
     problem = random_problem(1, size)
-    summit = climb.climb(problem)
-    assert (summit.bad == (np.arange(SENSORS) == 2)).all()
-    for guess in range(3):
+    outcome = bad_data.search(problem)
+    assert (outcome.bad == (np.arange(SENSORS) == 2)).all()
+    for candidate in range(3):
         for toggled in (0, 5, SENSORS):
-            bad = summit.bad[guess] ^ (np.arange(SENSORS) == toggled)
-            expected = by_brute_force(problem, guess, bad)
-            assert summit.log_evidence[guess, toggled] == pytest.approx(expected, abs=2e-3)
+            bad = outcome.bad[candidate] ^ (np.arange(SENSORS) == toggled)
+            expected = by_brute_force(problem, candidate, bad)
+            assert outcome.log_evidence[candidate, toggled] == pytest.approx(expected, abs=2e-3)
 
 
 @pytest.mark.parametrize("size", [2, 4, 6])
-def test_the_compiled_climb_is_the_plain_one(size):
+def test_the_compiled_search_is_the_plain_one(size):
     problem = random_problem(size, size)
     problem.further[1] = np.random.default_rng(0).normal(size=problem.further.shape[1:])
-    problem.pledged[1] = 2
+    problem.further_count[1] = 2
     problem.rows[2, 0] = 0
-    factors = np.array([0.1, 1.0, 3.0])
-    problem = problem._replace(factors=factors, log_weights=-np.log(factors + 1))
-    for fast, plain in zip(fast_climb.climb(problem), climb.climb(problem), strict=True):
+    scales = np.array([0.1, 1.0, 3.0])
+    problem = problem._replace(scales=scales, log_scale_priors=-np.log(scales + 1))
+    for fast, plain in zip(fast_bad_data.search(problem), bad_data.search(problem), strict=True):
         assert fast == pytest.approx(plain, rel=1e-4, abs=1e-6)
 
 
 @pytest.mark.parametrize("sequences", [1, 3])
-def test_the_compiled_consensus_is_the_plain_one(sequences):
+def test_the_compiled_ransac_is_the_plain_one(sequences):
     rng = np.random.default_rng(sequences)
     at_from, at_to = rng.normal(size=(2, 4, 5, 9, 2 * sequences)).view(complex)
     y = (2 - 1j) * (0.7 * at_from + 0.3 * at_to)[:, :1] + 0.01 * at_to[:, 1:2]
     y[:, :, 3] *= -1
     weight = rng.uniform(50, 100, (4, 9, sequences)) * (np.arange(9) != 5)[:, None]
     pool = np.tile([0, 1, 2, 3, 4, 6], (4, 5, 1))
-    places = consensus.Places(y, at_from, at_to, weight, pool)
-    plain = consensus.agree(places)
+    places = ransac.Places(y, at_from, at_to, weight, pool)
+    plain = ransac.agree(places)
     assert plain.share[:, 0] == pytest.approx(0.3, abs=0.01)
-    assert (plain.error[:, 0, 3] > consensus.CAP).all()
-    for fast, each in zip(fast_consensus.agree(places), plain, strict=True):
+    assert (plain.error[:, 0, 3] > ransac.CAP).all()
+    for fast, each in zip(fast_ransac.agree(places), plain, strict=True):
         assert fast == pytest.approx(each, rel=1e-4, abs=1e-5)
 
 
@@ -141,18 +149,20 @@ def test_a_simulated_fault_reads_as_eq_1_and_takes_no_reactive_power(point, kind
     x = np.array([0.3])
     readings = simulate_faults(point, line_faults(6, 0.3, 20, kind), negative=True, zero=True)
     y = stack_sequences(readings) / point.sensors.base[:, None]
-    view = View(network, point.sensors, declare.as_modelled(network, Tolerances()), (0, 1, 2))
-    h = view.signature(line, x)[0]
+    signatures = Signatures(
+        network, point.sensors, declare.as_modelled(network, Tolerances()), (0, 1, 2)
+    )
+    h = signatures.at(line, x)[0]
     current = (h.conj() * y).sum(axis=1) / (abs(h) ** 2).sum(axis=1)
     assert h * current[:, None] == pytest.approx(y, abs=1e-6 * abs(y).max())
 
-    spread = Spread(view)
-    terminals = Terminals(spread, line)
-    effects = spread.effects(view.port_voltages(line, x, current))
+    sensitivity = Sensitivity(signatures)
+    terminals = Terminals(sensitivity, line)
+    effects = sensitivity.effects(signatures.port_voltages(line, x, current))
     before = network.buses.voltage_pu[terminals.bus]
-    power = terminals.power(x, current, before, effects)
+    power = terminals.power(x, current, before, 0, effects)
     assert abs(power.reactive) < 2e-3 * power.active
-    elsewhere = terminals.power(x - 0.25, current, before, effects)
+    elsewhere = terminals.power(x - 0.25, current, before, 0, effects)
     assert abs(elsewhere.reactive) > 10 * abs(power.reactive)
 
 
@@ -173,7 +183,7 @@ def test_with_both_ends_read_no_source_moves_the_answer(ieee39, times):
 def test_the_healthy_phases_rows_lead_to_no_current_in_them():
     in_phases = np.array([0.02j, 3 - 4j, -0.05])
     current = (TO_SEQUENCES @ in_phases)[None]
-    pledge = ordinary._healthy_phases(current, rows=0)
-    rows = pledge.row[0, pledge.holds[0]]
+    equations = short_circuit.healthy_phases(current, rows=0)
+    rows = equations.row[0, equations.holds[0]]
     change = np.linalg.lstsq(rows[:, :6], rows[:, -1])[0].view(complex)
     assert TO_PHASES @ (current[0] + change) == pytest.approx([0, 3 - 4j, 0], abs=1e-12)

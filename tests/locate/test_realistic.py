@@ -9,7 +9,6 @@ import pytest
 import faultloc
 from conftest import all_events, write_yaml
 from faultloc import Readings, Settings, Status
-from faultloc.locate.robust import priors
 from faultloc.locate.robust.locator import RobustLocator
 from faultloc.score.tally import score_estimates
 
@@ -72,7 +71,7 @@ def test_a_fault_in_a_transformer_is_not_located_on_a_line(robust, field):
 
 def test_two_faults_are_named_as_two(robust, field):
     events = field["two-faults"][::4]
-    found = robust.examine(events.measured)
+    found = robust.solve(events.measured)
     both = np.sort(np.column_stack([events.truth.line, events.truth.second_line]))
     assert (np.sort(found.pair_line) == both).all(axis=1).mean() > 0.4
     is_located = found.estimates.status == Status.LOCATED
@@ -115,8 +114,8 @@ def test_of_very_many_sensors_even_those_not_weighed_are_checked(simulate, ieee3
     assert not locator.locate(events.measured).bad_sensors.any()
     for event in range(2):
         one = events.measured[event : event + 1]
-        [scene] = locator.scenes(one, locator.examine(one))
-        unweighed = np.setdiff1d(np.arange(len(names)), scene.sensors)
+        [fitted] = locator.fitted(one, locator.solve(one))
+        unweighed = np.setdiff1d(np.arange(len(names)), fitted.sensors)
         wrong = np.arange(len(names)) == unweighed[abs(one.delta[0, unweighed]).argmax()]
         said = locator.locate(
             Readings(*(each * (1 - 2 * wrong) for each in one.columns().values()))
@@ -163,18 +162,18 @@ def test_inverters_of_unknown_control_mislead_nobody(simulate, point, tmp_path):
     )
     events = all_events(path)
     locator = faultloc.make_locator("robust", network, point.sensors)
-    found = locator.examine(events.measured)
+    found = locator.solve(events.measured)
     assert_good(score_estimates(locator.network, events.truth, found.estimates), 3.5, 85)
     assert_expected(found)
 
 
 def assert_expected(found):
-    """Nearly all fit the usual beliefs, with no wider doubt."""
-    assert np.mean((found.level == priors.LEVELS.index(priors.FIELD)) & (found.factor == 1)) > 0.9
+    """Nearly all fit the usual priors, with no wider errors."""
+    assert np.mean((found.note == "") & (found.noise_scale == 1)) > 0.9
 
 
 def test_the_field_is_as_the_locator_expects(robust, field):
-    assert_expected(robust.examine(field["field"].measured))
+    assert_expected(robust.solve(field["field"].measured))
 
 
 def test_many_weak_readings_do_not_decide_what_the_grid_is_like(simulate):

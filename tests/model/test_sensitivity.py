@@ -3,14 +3,17 @@
 import numpy as np
 import pytest
 
-from faultloc.grid.signatures import Signatures
 from faultloc.grid.tolerances import Tolerances
 from faultloc.model import declare
-from faultloc.model.measurement import View
-from faultloc.model.sensitivity import Spread, as_real
+from faultloc.model.sensitivity import Sensitivity, as_real
+from faultloc.model.signatures import Signatures
 from faultloc.simulate.variation import perturb
 
 NONE = {"lines_percent": 0, "machines_percent": 0, "loads_percent": 0}
+
+
+def exactly(grid, sensors):
+    return Signatures(grid, sensors, declare.as_modelled(grid, Tolerances()), (0,))
 
 
 @pytest.mark.parametrize("kind", NONE)
@@ -21,12 +24,16 @@ def test_each_kind_of_error_spreads_the_readings_as_on_drawn_grids(point, kind):
     x = np.array([0.3])
     rng = np.random.default_rng(0)
     grids = [perturb(network, tolerances, rng) for _ in range(300)]
-    drawn = np.array([Signatures(grid, point.sensors).at(line, x)[0] for grid in grids])
+    drawn = np.array([exactly(grid, point.sensors).at(line, x)[0][0, :, 0] for grid in grids])
     measured = np.cov(as_real(drawn[..., None]).T)
 
-    view = View(network, point.sensors, declare.as_modelled(network, tolerances), (0,))
-    moves = Spread(view).effects(view.port_voltages(line, x, np.ones((1, 1)))).moves[0]
-    predicted = moves.T @ moves
+    signatures = Signatures(network, point.sensors, declare.as_modelled(network, tolerances), (0,))
+    jacobian = (
+        Sensitivity(signatures)
+        .effects(signatures.port_voltages(line, x, np.ones((1, 1))))
+        .jacobian[0]
+    )
+    predicted = jacobian.T @ jacobian
     by_sensor = [np.sqrt(each.diagonal().reshape(-1, 2).sum(1)) for each in (predicted, measured)]
     assert by_sensor[0] == pytest.approx(by_sensor[1], rel=0.15)
     # The correlations too, and the direction in which each phasor moves.

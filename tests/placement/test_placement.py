@@ -92,8 +92,8 @@ def test_the_bound_is_that_of_all_rows_taken_together():
     model = Sensing.of(premises, Condition.FIELD, sensors).linearise(bounds.points)
     power = model.resistive
     for k, sigma in enumerate(bounds.sigma[:, 0]):
-        moves = np.column_stack([model.moves[k], power.moves[k]])
-        covariance = moves.T @ moves + block_diag(*model.noise[k], power.variance[k])
+        jacobian = np.column_stack([model.jacobian[k], power.jacobian[k]])
+        covariance = jacobian.T @ jacobian + block_diag(*model.noise[k], power.variance[k])
         columns = np.vstack([model.columns[k], power.columns[k]])
         information = columns.T @ np.linalg.solve(covariance, columns)
         assert sigma**2 == pytest.approx(np.linalg.pinv(information)[-1, -1], rel=1e-3)

@@ -16,14 +16,13 @@ from scipy.linalg import solve_triangular
 
 from faultloc.core.arrays import Floats
 from faultloc.grid.calibration import Calibration, Drift
-from faultloc.locate.robust import priors
-from faultloc.locate.robust.evidence import columns
-from faultloc.locate.robust.scene import Scene
+from faultloc.locate.result import FittedEvents
+from faultloc.model.measurement import USUAL_ERRORS
 from faultloc.model.sensitivity import as_real
 
 
 @dataclass(frozen=True, eq=False)
-class Lesson:
+class EventEquations:
     """`design` @ d = `residual`, with independent unit errors, for one event.
 
     `design` has shape (rows, learned parameters). For a fault that is at x + dx,
@@ -40,45 +39,47 @@ class Lesson:
     place_residual: float
 
 
-def lessons_of(scene: Scene, calibration: Calibration, drift: Drift) -> list[Lesson]:
-    scales = scene.scales
-    spread = scales.spread
-    remaining = spread.remaining
+def equations_of(
+    fitted: FittedEvents, calibration: Calibration, drift: Drift
+) -> list[EventEquations]:
+    model = fitted.model
+    sensitivity = model.sensitivity
+    remaining = sensitivity.remaining
     assert remaining is not None
-    guesses = scene.guesses
-    model, seen = scales.compare(guesses, scene.observed)
-    seen = replace(seen, present=seen.present & ~guesses.bad[..., None])
-    voltages = scales.view.port_voltages(guesses.element, guesses.x, guesses.current)
-    moves = spread.effects(voltages).moves
+    linearised = model.linearise(fitted.faults)
+    seen = model.in_phase(fitted.observed, linearised.expected, fitted.bad)
+    seen = replace(seen, present=seen.present & ~fitted.bad[..., None])
+    by_the_grid = sensitivity.effects(model.voltages(fitted.faults)).jacobian
 
-    lasting = moves[:, spread.learned_columns]
-    jacobian = np.hstack([lasting, as_real(remaining.gain_moves(seen.y))]) / remaining.unit[:, None]
-    jacobian *= seen.present_rows[:, None]
-    moves[:, spread.learned_columns] *= np.sqrt(drift.grid)
+    by_gains = as_real(remaining.gain_jacobian(seen.y))
+    lasting = np.hstack([by_the_grid[:, sensitivity.learned_columns], by_gains])
+    lasting = lasting / remaining.unit[:, None] * seen.present_rows[:, None]
+    by_the_grid[:, sensitivity.learned_columns] *= np.sqrt(drift.grid)
     unlearned = np.where(remaining.is_learned, drift.instruments, 1.0)
-    covariance = scales.covariance(seen, scales.sensor_blocks(seen, priors.FIELD, unlearned), moves)
+    own = model.sensor_covariance(seen, USUAL_ERRORS, unlearned)
+    covariance = model.covariance(seen, own, by_the_grid)
 
-    lessons = []
-    for i, unknowns in enumerate(columns(model, seen)):
+    equations = []
+    for i, unknowns in enumerate(linearised.design(seen)):
         root = np.linalg.cholesky(covariance[i])
         whitened = solve_triangular(root, unknowns.T, lower=True)
         basis, triangle = np.linalg.qr(whitened[:, :-1])
         sides = np.zeros((len(root), len(calibration.learned) + 1))
-        sides[:, remaining.rows] = solve_triangular(root, jacobian[i].T, lower=True)
+        sides[:, remaining.rows] = solve_triangular(root, lasting[i].T, lower=True)
         sides[:, -1] = whitened[:, -1]
         along = basis.T @ sides
         sides -= basis @ along
         pivots = np.append(root.diagonal(), abs(triangle.diagonal()).clip(1e-6))
-        lessons.append(
-            Lesson(
-                event=int(scene.events[i]),
+        equations.append(
+            EventEquations(
+                event=int(fitted.events[i]),
                 design=sides[:, :-1].astype(np.float32),
                 residual=sides[:, -1],
                 log_scale=-float(np.log(pivots).sum()),
-                x=float(guesses.x[i]),
+                x=float(fitted.faults.x[i]),
                 place_design=along[-1, :-1],
                 place_slope=float(triangle[-1, -1]),
                 place_residual=float(along[-1, -1]),
             )
         )
-    return lessons
+    return equations

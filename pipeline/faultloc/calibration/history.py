@@ -22,7 +22,7 @@ from faultloc.files.tables import Table, read_table
 from faultloc.files.text import fold
 from faultloc.grid.names import names_of
 from faultloc.grid.network import Network
-from faultloc.records.batches import Batch, batches_of
+from faultloc.records.groups import EventGroup, groups_of
 from faultloc.records.recorded import Recorded
 from faultloc.records.sources import read_recorded
 
@@ -37,7 +37,7 @@ class History:
     """`batches` number their events in `names`. `line` is -1 where no place is known."""
 
     names: list[str]
-    batches: list[Batch]
+    batches: list[EventGroup]
     line: Ints
     x: Floats
 
@@ -93,11 +93,11 @@ def read_history(
     batches = []
     count = 0
     for source in sources:
-        for batch in batches_of(source.recorded, network, unsynchronised):
+        for batch in groups_of(source.recorded, network, unsynchronised):
             is_kept = np.isin(batch.events, source.events)
             events = count + np.searchsorted(source.events, batch.events[is_kept])
             if is_kept.any():
-                batches.append(replace(batch, events=events, readings=batch.readings[is_kept]))
+                batches.append(replace(batch.only(is_kept), events=events))
         count += len(source.events)
     line, x = zip(*(each.place for each in sources for _ in each.events), strict=True)
     return History(names, batches, np.array(line), np.array(x)), unread

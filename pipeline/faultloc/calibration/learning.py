@@ -5,10 +5,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from faultloc.calibration import start
-from faultloc.calibration.equations import Lesson, lessons_of
+from faultloc.calibration.equations import EventEquations, equations_of
 from faultloc.calibration.history import History
 from faultloc.calibration.posterior import Information, Posterior, allowing_surprises
-from faultloc.calibration.screening import Locators, Remark, Survey
+from faultloc.calibration.screening import Locators, Remark, Screening
 from faultloc.core.arrays import Bools, Floats, Ints
 from faultloc.core.errors import InputError
 from faultloc.core.estimates import Estimates
@@ -17,7 +17,7 @@ from faultloc.grid.calibration import Calibration, Drift, Learned
 from faultloc.grid.network import Network
 from faultloc.grid.sensors import Sensors
 from faultloc.locate.settings import Settings
-from faultloc.records.batches import Batch
+from faultloc.records.groups import EventGroup
 
 FOLDS = 5
 _PLACE_SD = 0.003  # of a line: a span or so, and the sag that the model's length leaves out
@@ -64,7 +64,7 @@ def learn(
     count = len(readings)
     history = History(
         names=[str(event) for event in range(count)],
-        batches=[Batch(np.arange(count), network, sensors, readings)],
+        batches=[EventGroup(np.arange(count), np.arange(len(sensors)), network, sensors, readings)],
         line=np.full(count, -1) if line is None else line,
         x=np.full(count, np.nan) if x is None else x,
     )
@@ -74,36 +74,40 @@ def learn(
 
 def learn_from(history: History, network: Network, settings: Settings) -> Learning:
     locators = Locators(history, settings, network.calibration)
-    survey = Survey(history, locators)
-    before = survey.answers
-    factors = start.gross_factors(locators.scenes(survey.found, survey.usable))
+    screening = Screening(history, locators)
+    before = screening.answers
+    factors = start.gross_factors(history.batches, screening.found, screening.usable)
     prior = start.with_factors(network.calibration or start.blank(network), factors)
     if factors:
         locators = Locators(history, settings, prior)
-        survey = Survey(history, locators)
-    prior = start.with_parameters(prior, locators.scenes(survey.found, survey.usable), factors)
+        screening = Screening(history, locators)
+    prior = start.with_parameters(
+        prior, locators.fitted(screening.found, screening.usable), factors
+    )
 
     # Drift must be sought first, or a too hopeful calibration would blame it on sensors.
-    _check_usable(history, survey)
-    teacher = _Teacher(history, Locators(history, settings, prior), survey, prior, prior.learned)
-    drift = teacher.drift(start.WARY_DRIFT, _MORE_DRIFT, margin=0)
+    _check_usable(history, screening)
+    estimator = _Estimator(
+        history, Locators(history, settings, prior), screening, prior, prior.learned
+    )
+    drift = estimator.drift(start.WARY_DRIFT, _MORE_DRIFT, margin=0)
     if drift.grid > start.WARY_DRIFT.grid:
         drift = _NOTHING_LASTS
-    first = teacher.teach(replace(prior, drift=drift), before).calibration()
+    first = estimator.estimate(replace(prior, drift=drift), before).calibration()
 
     # The equations are nearly linear, so once more about that first result is enough.
     locators = Locators(history, settings, first)
-    survey = Survey(history, locators, is_last=True)
-    _check_usable(history, survey)
-    teacher = _Teacher(history, locators, survey, first, prior.learned)
+    screening = Screening(history, locators, is_last=True)
+    _check_usable(history, screening)
+    estimator = _Estimator(history, locators, screening, first, prior.learned)
     trials = {key: each for key, each in _LESS_DRIFT.items() if getattr(drift, key) < 1}
-    drift = teacher.drift(drift, trials, _DRIFT_MARGIN)
-    return teacher.teach(replace(prior, drift=drift), before)
+    drift = estimator.drift(drift, trials, _DRIFT_MARGIN)
+    return estimator.estimate(replace(prior, drift=drift), before)
 
 
-def _check_usable(history: History, survey: Survey) -> None:
-    if not survey.usable.any():
-        first = next(remark for remark in survey.remarks if remark.what == "event")
+def _check_usable(history: History, screening: Screening) -> None:
+    if not screening.usable.any():
+        first = next(remark for remark in screening.remarks if remark.what == "event")
         raise InputError(
             f"no event can be learned from ({history.names[first.event]}: {first.why}); "
             "give other events, or see what `faultloc event` says of these"
@@ -111,25 +115,25 @@ def _check_usable(history: History, survey: Survey) -> None:
 
 
 @dataclass(frozen=True)
-class _Teacher:
-    """Turns a survey, made with the `present` calibration, into equations about the `prior`."""
+class _Estimator:
+    """Turns a screening, made with the `present` calibration, into equations about the `prior`."""
 
     history: History
     locators: Locators
-    survey: Survey
+    screening: Screening
     present: Calibration
     prior: Learned
 
-    def teach(self, prior: Calibration, before: Estimates) -> Learning:
-        lessons = self._lessons(self.survey.usable, prior.drift)
+    def estimate(self, prior: Calibration, before: Estimates) -> Learning:
+        equations = self._equations(self.screening.usable, prior.drift)
         by_fold = [
-            self._information([each for each in lessons if each.event % FOLDS == fold])
+            self._information([each for each in equations if each.event % FOLDS == fold])
             for fold in range(FOLDS)
         ]
         total = sum(by_fold[1:], by_fold[0])
         learned = allowing_surprises(self.prior, total)
 
-        known = [each for each in lessons if self.survey.placed[each.event]]
+        known = [each for each in equations if self.screening.placed[each.event]]
         events = np.array([each.event for each in known], int)
         design, values, per_x = self._places(known)
         is_kept, off_by = Posterior.of(learned, total).agrees(design, values)
@@ -142,21 +146,21 @@ class _Teacher:
             )
             for event, dx in zip(events[~is_kept], (off_by / per_x)[~is_kept], strict=True)
         ]
-        used = np.array(self.history.digests)[self.survey.usable].tolist()
+        used = np.array(self.history.digests)[self.screening.usable].tolist()
         return Learning(
             start=self.prior,
             prior=replace(prior, events=(*prior.events, *used), learned=learned),
             by_fold=by_fold,
-            used=self.survey.usable,
+            used=self.screening.usable,
             placed=np.isin(np.arange(len(before)), events[is_kept]),
-            remarks=sorted(self.survey.remarks + remarks, key=lambda remark: remark.event),
+            remarks=sorted(self.screening.remarks + remarks, key=lambda remark: remark.event),
             before=before,
         )
 
     def drift(self, usual: Drift, trials: dict[str, tuple[float, float]], margin: float) -> Drift:
         """For each of the `trials`, its second share if the evidence favours its first."""
-        usable = np.flatnonzero(self.survey.usable)
-        some = np.zeros_like(self.survey.usable)
+        usable = np.flatnonzero(self.screening.usable)
+        some = np.zeros_like(self.screening.usable)
         some[usable[:: -(-len(usable) // _DRIFT_EVENTS)]] = True
         to_beat = self._log_evidence(some, usual) + margin
         changes = {
@@ -167,40 +171,40 @@ class _Teacher:
         return usual.model_copy(update=changes)
 
     def _log_evidence(self, events: Bools, drift: Drift) -> float:
-        lessons = self._lessons(events, drift)
-        design, values = self._stacked(lessons)
+        equations = self._equations(events, drift)
+        design, values = self._stacked(equations)
         information = Information.of(design, values)
         posterior = Posterior.of(allowing_surprises(self.prior, information), information)
         misfit = float(values @ values)
-        return sum(each.log_scale for each in lessons) - misfit / 2 + posterior.log_gain
+        return sum(each.log_scale for each in equations) - misfit / 2 + posterior.log_gain
 
-    def _lessons(self, events: Bools, drift: Drift) -> list[Lesson]:
-        scenes = self.locators.scenes(self.survey.found, events)
-        return [lesson for scene in scenes for lesson in lessons_of(scene, self.present, drift)]
+    def _equations(self, events: Bools, drift: Drift) -> list[EventEquations]:
+        fitted = self.locators.fitted(self.screening.found, events)
+        return [own for each in fitted for own in equations_of(each, self.present, drift)]
 
     @property
     def _moved(self) -> Floats:
         return self.present.learned.shift - self.prior.shift
 
-    def _stacked(self, lessons: list[Lesson]) -> tuple[Floats, Floats]:
-        noise = self.survey.noise
-        designs = [each.design / float(noise[each.event]) for each in lessons]
+    def _stacked(self, equations: list[EventEquations]) -> tuple[Floats, Floats]:
+        noise = self.screening.noise
+        designs = [each.design / float(noise[each.event]) for each in equations]
         design = np.vstack([np.zeros((0, len(self.prior))), *designs])
-        residual = np.concatenate([[], *(each.residual / noise[each.event] for each in lessons)])
+        residual = np.concatenate([[], *(each.residual / noise[each.event] for each in equations)])
         return design, residual + design @ self._moved
 
-    def _information(self, lessons: list[Lesson]) -> Information:
-        return Information.of(*self._stacked(lessons))
+    def _information(self, equations: list[EventEquations]) -> Information:
+        return Information.of(*self._stacked(equations))
 
-    def _places(self, lessons: list[Lesson]) -> tuple[Floats, Floats, Floats]:
+    def _places(self, equations: list[EventEquations]) -> tuple[Floats, Floats, Floats]:
         """One equation for each known place, and what a unit of x is in each."""
-        design = np.zeros((len(lessons), len(self.prior)))
-        values = np.zeros(len(lessons))
-        per_x = np.zeros(len(lessons))
-        for row, lesson in enumerate(lessons):
-            deviation = np.hypot(self.survey.noise[lesson.event], lesson.place_slope * _PLACE_SD)
-            dx = self.history.x[lesson.event] - lesson.x
-            design[row] = lesson.place_design / deviation
-            values[row] = (lesson.place_residual - lesson.place_slope * dx) / deviation
-            per_x[row] = lesson.place_slope / deviation
+        design = np.zeros((len(equations), len(self.prior)))
+        values = np.zeros(len(equations))
+        per_x = np.zeros(len(equations))
+        for row, own in enumerate(equations):
+            deviation = np.hypot(self.screening.noise[own.event], own.place_slope * _PLACE_SD)
+            dx = self.history.x[own.event] - own.x
+            design[row] = own.place_design / deviation
+            values[row] = (own.place_residual - own.place_slope * dx) / deviation
+            per_x[row] = own.place_slope / deviation
         return design, values + design @ self._moved, per_x

@@ -9,8 +9,7 @@ from faultloc.calibration.trial import Figures
 from faultloc.core.errors import listing
 from faultloc.grid.calibration import Calibration, Learned
 from faultloc.grid.network import Network
-from faultloc.model.calibrated import rows_in
-from faultloc.model.gains import GAIN_KINDS
+from faultloc.model.calibrated import GAIN_KINDS, rows_in
 from faultloc.model.uncertainty import ALL_ELEMENTS
 
 _MOST_MOVED = 8

@@ -7,14 +7,14 @@ from dataclasses import replace
 import numpy as np
 
 from faultloc.calibration.posterior import widened
-from faultloc.core.arrays import Complexes
+from faultloc.core.arrays import Bools, Complexes
 from faultloc.grid.calibration import Calibration, Drift, Learned
 from faultloc.grid.network import Network
-from faultloc.locate.robust import priors
-from faultloc.locate.robust.scene import Scene
-from faultloc.model.calibrated import rows_in
-from faultloc.model.gains import GAIN_KINDS
+from faultloc.locate.result import FittedEvents, Solution
+from faultloc.model.calibrated import GAIN_KINDS, rows_in
 from faultloc.model.instruments import GAIN_SHARES
+from faultloc.model.measurement import USUAL_ERRORS
+from faultloc.records.groups import EventGroup
 
 # Until the history shows otherwise, a good part of what should be lasting is taken not to be.
 WARY_DRIFT = Drift(grid=0.1, instruments=0.3)
@@ -29,21 +29,22 @@ def blank(network: Network) -> Calibration:
     return Calibration((), network.checksum, WARY_DRIFT, {}, Learned.none())
 
 
-def gross_factors(scenes: Iterable[Scene]) -> dict[str, complex]:
+def gross_factors(
+    groups: list[EventGroup], found: list[Solution], usable: Bools
+) -> dict[str, complex]:
     """Of the sensors that are bad in most events, and always in the same way."""
     ratios: dict[str, list[complex]] = defaultdict(list)
     reports: dict[str, int] = defaultdict(int)
-    for scene in scenes:
-        names = scene.scales.view.sensors.name.tolist()
-        for name, count in zip(names, scene.observed.reports.sum(axis=0), strict=True):
-            reports[name] += count
-        if scene.guesses.bad.any():
-            ratio = scene.compare()[0]
-            for event, sensor in np.argwhere(scene.guesses.bad & np.isfinite(ratio)):
-                ratios[names[sensor]].append(ratio[event, sensor])
+    for group, solution in zip(groups, found, strict=True):
+        own = solution[usable[group.events]]
+        for name, bad, ratio in zip(
+            group.sensors.name.tolist(), own.bad_sensors.T, own.ratio.T, strict=True
+        ):
+            reports[name] += np.isfinite(ratio).sum()
+            ratios[name] += ratio[bad & np.isfinite(ratio)].tolist()
     factors = {}
-    for name, found in ratios.items():
-        alike = _most_alike(np.array(found))
+    for name, wrong in ratios.items():
+        alike = _most_alike(np.array(wrong)) if wrong else np.zeros(0)
         if len(alike) >= max(_LEAST_EVENTS, reports[name] / 2):
             factor = complex(alike.mean())
             factors[name] = -1 + 0j if abs(factor + 1) < _ALIKE else factor
@@ -62,13 +63,13 @@ def with_factors(calibration: Calibration, factors: dict[str, complex]) -> Calib
 
 
 def with_parameters(
-    calibration: Calibration, scenes: Iterable[Scene], corrected: dict[str, complex]
+    calibration: Calibration, fitted: Iterable[FittedEvents], corrected: dict[str, complex]
 ) -> Calibration:
     """With the priors of the lasting parameters that these events say most about."""
     information: dict[tuple[str, str], float] = defaultdict(float)
     declared_sd = {}
-    for scene in scenes:
-        for name, sd, gained in _lasting_parameters(scene):
+    for some in fitted:
+        for name, sd, gained in _lasting_parameters(some):
             information[name] += gained
             declared_sd[name] = sd
     old = calibration.learned
@@ -87,22 +88,21 @@ def with_parameters(
     return replace(calibration, learned=widened(learned, extra))
 
 
-def _lasting_parameters(scene: Scene) -> Iterable[tuple[tuple[str, str], float, float]]:
-    """Each one's name, its declared deviation, and at most how much the scene says about it."""
-    scales = scene.scales
-    guesses = scene.guesses
-    sequences = scales.view.sequences
+def _lasting_parameters(some: FittedEvents) -> Iterable[tuple[tuple[str, str], float, float]]:
+    """Each one's name, its declared deviation, and at most how much these events say about it."""
+    model = some.model
+    sequences = model.signatures.sequences
     for k, kind in enumerate(GAIN_KINDS[: 2 if len(sequences) == 1 else None]):
-        sd = np.sqrt(scales.accuracy.relative_variance * GAIN_SHARES[k // 2] / 2)
-        for name in scales.view.sensors.name[scene.observed.reports.any(axis=0)]:
+        sd = np.sqrt(model.accuracy.relative_variance * GAIN_SHARES[k // 2] / 2)
+        for name in model.signatures.sensors.name[some.observed.reports.any(axis=0)]:
             yield (kind, name), sd, np.inf
 
-    voltages = scales.view.port_voltages(guesses.element, guesses.x, guesses.current)
-    effects = scales.spread.effects(voltages)
-    blocks = scales.sensor_blocks(scene.observed, priors.FIELD, 1.0)
-    noise = np.diagonal(blocks, axis1=2, axis2=3).reshape(len(guesses), 1, -1)
-    parameters = scales.spread.parameters
-    each = (effects.moves**2 / noise).sum(axis=2)
+    voltages = model.voltages(some.faults)
+    effects = model.sensitivity.effects(voltages)
+    blocks = model.sensor_covariance(some.observed, USUAL_ERRORS, np.ones(3))
+    noise = np.diagonal(blocks, axis1=2, axis2=3).reshape(len(some.faults), 1, -1)
+    parameters = model.sensitivity.parameters
+    each = (effects.jacobian**2 / noise).sum(axis=2)
     gained = np.bincount(effects.parameter.ravel(), each.ravel(), len(parameters))
     for row in np.flatnonzero(parameters.is_lasting & (gained > 0)):
         yield (parameters.kind[row], parameters.element[row]), parameters.sd[row], gained[row]

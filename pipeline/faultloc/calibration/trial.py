@@ -31,7 +31,7 @@ def left_out(history: History, settings: Settings, learning: Learning) -> tuple[
     numbers = []
     for k in np.unique(fold[is_fault]).tolist():
         wanted = is_fault & (fold == k)
-        found = Locators(history, settings, learning.calibration(without_fold=k)).examine(wanted)
+        found = Locators(history, settings, learning.calibration(without_fold=k)).solve(wanted)
         parts.append(in_order(history, found, wanted))
         numbers.append(np.flatnonzero(wanted))
     events = np.concatenate(numbers)

@@ -62,7 +62,7 @@ def event(
     recorded = read_recorded(source, loaded, channels, hand_windows(pre_window, fault_window))
     if report:
         check_output(report)
-    solved = solve_events(recorded, loaded, method, chosen, detailed=_EVENTS_DRAWN * bool(report))
+    solved = solve_events(recorded, loaded, method, chosen)
     answers = [each.answer for each in solved]
     if json:
         common.print_json(answer.to_dict() for answer in answers)

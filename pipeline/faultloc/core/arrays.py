@@ -26,8 +26,11 @@ class Rows:
         return len(getattr(self, next(iter(self.__dataclass_fields__))))
 
     def __getitem__(self, rows: slice | Ints | Bools) -> Self:
-        absent = dict.fromkeys(self.__dataclass_fields__)
-        return type(self)(**absent | {name: a[rows] for name, a in self.columns().items()})
+        picked = object.__new__(type(self))  # a frozen dataclass's own __init__ is slow
+        for name in self.__dataclass_fields__:
+            column = getattr(self, name)
+            picked.__dict__[name] = None if column is None else column[rows]
+        return picked
 
     @classmethod
     def join(cls, parts: Sequence[Self]) -> Self:

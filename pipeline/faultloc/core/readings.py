@@ -2,7 +2,10 @@
 
 from dataclasses import dataclass
 
-from faultloc.core.arrays import Complexes, Rows
+from faultloc.core.arrays import Bools, Complexes, Floats, Rows
+
+# Of the voltages before a fault. Line to line or peak values are beyond it.
+MOST_OFF_NOMINAL = 0.3
 
 
 @dataclass(frozen=True, eq=False)
@@ -18,3 +21,16 @@ class Readings(Rows):
     delta: Complexes
     negative: Complexes | None = None
     zero: Complexes | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Timeline(Rows):
+    """What the samples show of events, and their phasors cannot.
+
+    `unsettled`, (events, sensors), is the standard deviation that the window adds to each change,
+    as a share of it. An event may be neither `was_cleared` nor `never_cleared`, if its record ends.
+    """
+
+    unsettled: Floats
+    was_cleared: Bools
+    never_cleared: Bools

@@ -7,7 +7,9 @@ import numpy as np
 
 from faultloc.core.arrays import Floats
 from faultloc.core.errors import listing
-from faultloc.grid.network import Lines
+from faultloc.grid.geography import place_on_line
+from faultloc.grid.network import Network
+from faultloc.records.recorded import Recorded
 
 
 @dataclass(frozen=True)
@@ -37,6 +39,8 @@ class Answer:
     `transformer` is set if the fault is likeliest in one; if that is sure, `line` is None.
     `open_lines` and `closed_lines` were found so against the network. An unexplained event may be
     `two_faults` at once. `clock_offsets_s` says how far each record's clock is ahead.
+    `latitude` and `longitude` are known where the network gives the line's route. An open conductor
+    has a `line`, no `x`, and the whole line as its interval.
     """
 
     event: str
@@ -62,6 +66,8 @@ class Answer:
     closed_lines: tuple[str, ...] = ()
     two_faults: tuple[Place, ...] = ()
     clock_offsets_s: dict[str, float] = field(default_factory=dict, hash=False)
+    latitude: float | None = None
+    longitude: float | None = None
 
     def to_dict(self) -> dict[str, Any]:
         """What `faultloc event --json` prints."""
@@ -71,16 +77,28 @@ class Answer:
         return "\n  ".join([headline(self), *details(self)])
 
 
-def blank_answer(event: str, status: str) -> Answer:
+def blank_answer(recorded: Recorded, event: int, status: str) -> Answer:
+    """With just what the recording itself says."""
     required = [each.name for each in fields(Answer) if each.default is each.default_factory]
-    empty = dict.fromkeys(("bad_sensors", "alternatives", "cross_checks", "notes"), ())
+    empty = dict.fromkeys(("alternatives", "cross_checks", "notes"), ())
     unknown: dict[str, Any] = dict.fromkeys(required) | empty
-    return replace(Answer(**unknown), event=event, status=status)
+    timing = recorded.timing_of(event)
+    return replace(
+        Answer(**unknown),
+        event=recorded.events[event],
+        status=status,
+        bad_sensors=tuple(recorded.distrusted),
+        timing=asdict(timing) if timing else None,
+        clock_offsets_s=dict(recorded.clock_offsets_s),
+    )
 
 
-def placed(answer: Answer, lines: Lines, line: int, x: Floats) -> Answer:
+def placed(answer: Answer, network: Network, line: int, x: Floats) -> Answer:
     """On this line, where `x` has the share of it, and then its interval's two ends."""
+    lines = network.lines
     distances_km = x * lines.length_km[line]
+    on_earth = place_on_line(network, line, float(x[0])) if np.isfinite(x[0]) else None
+    latitude, longitude = on_earth or (None, None)
     return replace(
         answer,
         line=str(lines.name[line]),
@@ -91,6 +109,8 @@ def placed(answer: Answer, lines: Lines, line: int, x: Floats) -> Answer:
         distance_km=known(distances_km[0]),
         distance_low_km=known(distances_km[1]),
         distance_high_km=known(distances_km[2]),
+        latitude=latitude,
+        longitude=longitude,
     )
 
 
@@ -115,7 +135,8 @@ def headline(answer: Answer) -> str:
     else:
         text = f"AMBIGUOUS: most likely {_place(answer)}"
     for lines, status in ((answer.open_lines, "open"), (answer.closed_lines, "closed")):
-        text += f"; line {listing(lines)} was {status}" * bool(lines)
+        if lines:
+            text += f"; line {listing(lines)} was {status}"
     if len(answer.bad_sensors) == 1:
         return f"{text}; sensor {answer.bad_sensors[0]} looks wrong"
     return text + (
@@ -132,11 +153,12 @@ def details(answer: Answer) -> list[str]:
             nearest = f"bus {answer.bus}" if answer.bus else f"line {answer.line}"
             lines.append(f"the nearest fit is at {nearest}; do not send a crew on this alone")
     elif answer.status == "ambiguous" and answer.line and answer.probability:
-        chances = [f"{answer.line} at {answer.x:.0%} ({_chance(answer.probability)})"] + [
-            f"{other.line} at {other.x:.0%} ({_chance(other.probability)})"
-            for other in answer.alternatives
-        ]
-        lines.append(f"{'other ' * bool(answer.transformer)}candidates: {', '.join(chances)}")
+        best = Alternative(answer.line, answer.x or 0.0, answer.probability)
+        chances = [_candidate(each, answer.x is not None) for each in (best, *answer.alternatives)]
+        label = "other candidates" if answer.transformer else "candidates"
+        lines.append(f"{label}: {', '.join(chances)}")
+    if answer.latitude is not None and answer.status != "unexplained":
+        lines.append(f"latitude {answer.latitude:.5f}, longitude {answer.longitude:.5f}")
     if timing := answer.timing:
         cleared = (
             f", cleared after {1e3 * timing['cleared_s']:.0f} ms" if timing["cleared_s"] else ""
@@ -161,6 +183,8 @@ def details(answer: Answer) -> list[str]:
 
 
 def _place(answer: Answer) -> str:
+    if answer.x is None:
+        return f"line {answer.line}, at an unknown place"
     if answer.distance_km is None:
         text = f"line {answer.line}, {answer.x:.1%} of the way from bus {answer.from_bus}"
         return (
@@ -176,6 +200,11 @@ def _point(place: Place) -> str:
     if place.distance_km is None:
         return f"{place.x:.0%} of line {place.line}"
     return f"{place.distance_km:.1f} km from bus {place.from_bus} on line {place.line}"
+
+
+def _candidate(candidate: Alternative, has_a_place: bool) -> str:
+    where = f"{candidate.line} at {candidate.x:.0%}" if has_a_place else candidate.line
+    return f"{where} ({_chance(candidate.probability)})"
 
 
 def _chance(probability: float) -> str:

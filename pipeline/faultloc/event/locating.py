@@ -1,4 +1,4 @@
-"""From a field file to answers."""
+"""From a recording to answers: read, locate, and describe."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -8,13 +8,15 @@ import numpy as np
 
 from faultloc.core.arrays import Floats
 from faultloc.event.answer import Answer
-from faultloc.event.examining import examine
-from faultloc.event.wording import Wording
+from faultloc.event.describe import describe
+from faultloc.event.own_line import OwnLines
 from faultloc.grid.network import Network
 from faultloc.importing.load import load_network
-from faultloc.locate.methods import DEFAULT_METHOD, method_name
+from faultloc.locate.methods import DEFAULT_METHOD, make_locator, method_name
+from faultloc.locate.result import Solution
+from faultloc.locate.robust.locator import FEW_EVENTS, shared_locator
 from faultloc.locate.settings import Settings
-from faultloc.records.batches import batches_of
+from faultloc.records.groups import EventGroup, groups_of
 from faultloc.records.recorded import Recorded
 from faultloc.records.sources import read_recorded
 from faultloc.signals.windows import Windows
@@ -42,6 +44,25 @@ def locate_event(
     return [each.answer for each in solve_events(recorded, loaded, method, settings or Settings())]
 
 
+def solve_events(
+    recorded: Recorded, network: Network, method: str, settings: Settings
+) -> list["Solved"]:
+    """The steps that every command takes once the events are in memory."""
+    method = method_name(method)
+    solved = {}
+    for group in groups_of(recorded, network, settings.unsynchronised):
+        solutions = _solve(group, method, settings)
+        for row, event in enumerate(group.events.tolist()):
+            solution = solutions[row : row + 1]
+            own_lines = OwnLines(recorded, event, group, solution)
+            answer = own_lines.answer() if method == DEFAULT_METHOD else None
+            answer = answer or describe(recorded, event, group, solution, method, own_lines)
+            misfit = np.full(len(recorded.sensors), np.nan)
+            misfit[group.columns] = solution.misfit[0]
+            solved[event] = Solved(answer, group.network, misfit)
+    return [solved[event] for event in sorted(solved)]
+
+
 @dataclass(frozen=True)
 class Solved:
     """An event's answer, the network with its known outages, and each sensor's misfit or NaN."""
@@ -51,15 +72,9 @@ class Solved:
     misfit: Floats
 
 
-def solve_events(
-    recorded: Recorded, network: Network, method: str, settings: Settings, detailed: int = 0
-) -> list[Solved]:
-    """The first `detailed` events have their misfits worked out."""
-    method = method_name(method)
-    solved = {}
-    for batch in batches_of(recorded, network, settings.unsynchronised):
-        examined = examine(batch, recorded, method, settings, closely=batch.events < detailed)
-        wording = Wording(recorded, batch, examined, method)
-        for row, event in np.ndenumerate(batch.events):
-            solved[event] = Solved(wording.answer(*row), batch.network, examined.misfit[row])
-    return [solved[event] for event in sorted(solved)]
+def _solve(group: EventGroup, method: str, settings: Settings) -> Solution:
+    grid = (group.network, group.sensors, settings)
+    if method != DEFAULT_METHOD:
+        return Solution.around(make_locator(method, *grid).locate(group.readings))
+    locator = shared_locator(*grid, group.clock, len(group.events) > FEW_EVENTS, group.record)
+    return locator.solve(group.readings, group.timeline)

@@ -18,7 +18,7 @@ _FULL_SCALE = 2**15 - 1
 
 @dataclass(frozen=True, eq=False)
 class Learned(Rows):
-    """Gaussian parameters, named as `model.declare` and `model.gains` name them.
+    """Gaussian parameters, named as `model.declare` and `model.calibrated` name them.
 
     With V = `explained`, of shape (parameters, rank), their mean is `shift` and their covariance
     is diag(`prior_sd`) (I - V V') diag(`prior_sd`).

@@ -16,6 +16,7 @@ log = logging.getLogger(__name__)
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
+_PACKAGES_WITH_KERNELS = ("locate", "model", "placement")  # or with constants that kernels read
 # Sums may be reordered for speed, but NaN and infinity keep their meaning.
 _OPTIONS = {"fastmath": {"reassoc", "contract", "arcp", "nsz"}, "error_model": "numpy"}
 
@@ -63,7 +64,7 @@ def inner(function: Function) -> Function:
 @cache
 def _folder() -> Path:
     """numba alone would miss a change to a function or constant that is in another file."""
-    key = digest(__file__, source_digest("locate"))
+    key = digest(__file__, *map(source_digest, _PACKAGES_WITH_KERNELS))
     return cache_folder() / f"kernels-{key[:16]}"
 
 

@@ -1,8 +1,11 @@
 """How far healthy sensors may be off. Variances are of the complex value."""
 
 import numpy as np
+from pydantic import PositiveFloat
 
 from faultloc.core.arrays import Complexes, Floats
+from faultloc.files.schema import Schema
+from faultloc.grid.sensors import Sensors
 
 # How an instrument's variance is shared out: an error of gain that all three phases share, and
 # one that each phase has alone, which leaks a third of that variance into each other sequence.
@@ -10,6 +13,34 @@ GAIN_SHARES = np.array([0.9, 0.25, 0.25])
 _UNSTRUCTURED = 0.1
 LEAST_SHARE = 1e-4  # of the typical power: no reading is known more sharply than one this small
 FREE_CLOCK_RAD = 0.3  # wide enough to leave an angle free, once it is roughly known
+
+
+class Accuracy(Schema):
+    """The largest errors of a healthy sensor. Each is taken as even over a disc of that radius.
+
+    `tve_percent` is a share of the superimposed phasor, as instrument transformers cause it.
+    `repeatability_percent` is a share of the pre-fault and fault readings, and differs between
+    them. The floors do not depend on the reading; that of voltages is a share of nominal.
+    """
+
+    tve_percent: PositiveFloat = 1.0
+    repeatability_percent: PositiveFloat = 0.2
+    floor_a: PositiveFloat = 0.5
+    floor_v_percent: PositiveFloat = 0.01
+
+    @property
+    def relative_variance(self) -> float:
+        return (self.tve_percent / 100) ** 2 / 2
+
+    @property
+    def repeatability_variance(self) -> float:
+        return (self.repeatability_percent / 100) ** 2 / 2
+
+    def floor_variance_pu(self, sensors: Sensors) -> Floats:
+        radius = np.where(
+            sensors.is_voltage, self.floor_v_percent / 100, self.floor_a / sensors.base
+        )
+        return radius**2 / 2
 
 
 def gain_directions(y: Complexes, sequences: tuple[int, ...]) -> Complexes:
@@ -25,7 +56,7 @@ def instrument_covariance(
     sequences: tuple[int, ...],
     relative_variance: float,
     floor: Floats,
-    unlearned: Floats | float = 1.0,
+    unlearned: Floats | None = None,
 ) -> Complexes:
     """Of the errors of readings y, (events, sensors, sequences): one more axis of sequences.
 
@@ -33,7 +64,7 @@ def instrument_covariance(
     (sensors, 3), is the share of each gain's variance that is not accounted for elsewhere.
     """
     own = y.real**2 + y.imag**2
-    weights = (GAIN_SHARES * unlearned)[..., None]
+    weights = (GAIN_SHARES if unlearned is None else GAIN_SHARES * unlearned)[..., None]
     if len(sequences) == 1:
         share = _UNSTRUCTURED + weights[..., 0, :]
         return (relative_variance * share * own + floor)[..., None] + 0j

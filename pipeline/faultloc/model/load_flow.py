@@ -1,13 +1,16 @@
 """What sensors should read before a fault, give or take the day's dispatch and loads."""
 
+from functools import lru_cache
+
 import numpy as np
 
 from faultloc.core.arrays import Bools, Complexes, Floats
 from faultloc.grid.circuit import Circuit
-from faultloc.grid.network import Network
+from faultloc.grid.network import BASE_MVA, Network
 from faultloc.model import priors
 from faultloc.model.fault_power import Terminals
-from faultloc.model.measurement import View
+from faultloc.model.signatures import Signatures
+from faultloc.model.uncertainty import Uncertainty
 
 _SENSOR_ERROR = 0.012  # instruments and line data together, as a share of the reading
 _TURNED_ERROR = 0.03  # where free clocks were set by the fault
@@ -21,32 +24,24 @@ _OPENING_GAIN = 3.0  # an open line's flow, over what it would have carried, is 
 class LoadFlow:
     """Sources and loads keep their currents whichever lines are open, so readings = beta * current.
 
-    `view` is of the grid as modelled, perhaps with other lines open than in the `solved` network.
+    `signatures` may have other lines open than the `solved` network has.
     Readings `pre` have shape (events, sensors), and count where `usable`.
     """
 
-    def __init__(self, view: View, solved: Network, turned: bool = False) -> None:
-        voltage = solved.buses.voltage_pu
-        plain = Circuit(solved, added=view.uncertainty.offset[:, 0, 0])
-        beta = view.beta[..., 0]
-        self._injected = plain.admittance @ voltage
+    def __init__(self, signatures: Signatures, solved: Network, turned: bool = False) -> None:
+        self._injected, variance, flow = _injections(solved, signatures.uncertainty)
+        beta = signatures.beta[..., 0]
         self.mean: Complexes = self._injected @ beta
         self._sensor_error = _TURNED_ERROR if turned else _SENSOR_ERROR
-        variance = np.zeros(len(voltage))
-        np.add.at(
-            variance, solved.machines.bus, abs(priors.SOURCE_VOLTAGE_PU * plain.machine_y) ** 2
-        )
-        np.add.at(variance, solved.loads.bus, abs(priors.LOAD_CURRENT * plain.load_y) ** 2)
-        np.add.at(variance, solved.infeeds.bus, (solved.infeeds.rating_mva / 200) ** 2)
-        variance += (priors.UNMODELLED_LOAD * abs(plain.load_y).sum() / len(voltage)) ** 2
         self._variance = variance
         self._beta = beta
         self._covariance = (beta.T * variance) @ beta.conj()
         self._covariance += _COMMON_ERROR**2 * np.outer(self.mean, self.mean.conj())
         lines = len(solved.lines)
-        flow = (plain.series_y * plain.port_voltages(voltage)[: len(plain.near)])[:lines]
-        self._openings = _OPENING_GAIN * (abs(flow) + 0.5)[:, None] * view.responses[:lines, :, 0]
-        self._weight = 1 / np.where(view.sensors.is_voltage, 0.1, 1 + abs(self.mean)) ** 2
+        self._openings = (
+            _OPENING_GAIN * (abs(flow) + 0.5)[:, None] * signatures.responses[:lines, :, 0]
+        )
+        self._weight = 1 / np.where(signatures.sensors.is_voltage, 0.1, 1 + abs(self.mean)) ** 2
 
     def log_evidence(self, pre: Complexes, usable: Bools) -> Floats:
         residual, precision = self._whitened(pre, usable)
@@ -77,18 +72,32 @@ class LoadFlow:
         gain = (shared[:, :, None] @ precision)[:, :, 0]
         prior = abs(impedance) ** 2 @ self._variance + abs(_COMMON_ERROR * mean) ** 2
         variance = abs(prior - np.vecdot(shared, gain).real).mean(axis=0)
-        return (mean + (gain * residual).sum(axis=2)) * self._reference(pre, usable), variance
+        return (mean + (gain * residual).sum(axis=2)) * self.reference(pre, usable), variance
 
-    def _reference(self, pre: Complexes, usable: Bools) -> Complexes:
+    def reference(self, pre: Complexes, usable: Bools) -> Complexes:
         """The readings' angle against the power flow's, as a unit factor."""
         return np.exp(1j * np.angle(np.where(usable, pre, 0) @ (self._weight * self.mean.conj())))
 
     def _whitened(self, pre: Complexes, usable: Bools) -> tuple[Complexes, Complexes]:
-        pre = np.where(usable, pre, 0) / self._reference(pre, usable)[:, None]
+        pre = np.where(usable, pre, 0) / self.reference(pre, usable)[:, None]
         noise = np.where(usable, abs(self._sensor_error * pre) ** 2 + _FLOOR_PU**2, 1)
         covariance = self._covariance * (usable[:, :, None] & usable[:, None])
         covariance += noise[..., None] * np.eye(len(self.mean))
         return (pre - self.mean) * usable, np.linalg.inv(covariance)
+
+
+@lru_cache(maxsize=4)
+def _injections(solved: Network, uncertainty: Uncertainty) -> tuple[Complexes, Floats, Complexes]:
+    """Each bus's injected current and its variance, and each line's current."""
+    voltage = solved.buses.voltage_pu
+    plain = Circuit(solved, added=uncertainty.offset[:, 0, 0])
+    variance = np.zeros(len(voltage))
+    np.add.at(variance, solved.machines.bus, abs(priors.SOURCE_VOLTAGE_PU * plain.machine_y) ** 2)
+    np.add.at(variance, solved.loads.bus, abs(priors.LOAD_CURRENT * plain.load_y) ** 2)
+    np.add.at(variance, solved.infeeds.bus, (solved.infeeds.rating_mva / BASE_MVA / 2) ** 2)
+    variance += (priors.UNMODELLED_LOAD * abs(plain.load_y).sum() / len(voltage)) ** 2
+    flow = plain.series_y * plain.port_voltages(voltage)[: len(plain.near)]
+    return plain.admittance @ voltage, variance, flow[: len(solved.lines)]
 
 
 def _over_factors(misfit: Floats, count: Floats) -> Floats:

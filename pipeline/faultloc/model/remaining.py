@@ -1,4 +1,4 @@
-"""The uncertainty that a calibration leaves, in the terms of one `Spread`."""
+"""The uncertainty that a calibration leaves, in the terms of one `Sensitivity`."""
 
 from functools import cached_property
 
@@ -6,9 +6,8 @@ import numpy as np
 
 from faultloc.core.arrays import Complexes, Floats, Ints
 from faultloc.grid.calibration import Calibration
-from faultloc.model.calibrated import rows_in
-from faultloc.model.gains import GAIN_KINDS, gain_moves
-from faultloc.model.measurement import View
+from faultloc.model.calibrated import GAIN_KINDS, gain_jacobian, rows_in
+from faultloc.model.signatures import Signatures
 from faultloc.model.uncertainty import Parameters
 
 _JITTER = 1e-9
@@ -21,11 +20,15 @@ class Remaining:
     """
 
     def __init__(
-        self, calibration: Calibration, view: View, parameters: Parameters, columns: Ints
+        self,
+        calibration: Calibration,
+        signatures: Signatures,
+        parameters: Parameters,
+        columns: Ints,
     ) -> None:
         learned = calibration.learned
-        names = view.sensors.name
-        self._sequences = view.sequences
+        names = signatures.sensors.name
+        self._sequences = signatures.sequences
         self._columns = columns
         gain_rows = np.column_stack([rows_in(learned, kind, names) for kind in GAIN_KINDS])
         self._sensor, self._kind = np.nonzero(gain_rows >= 0)
@@ -38,9 +41,9 @@ class Remaining:
         self.unit = np.append(parameters.sd, np.ones(len(self._sensor)))
         self._calibration = calibration
 
-    def gain_moves(self, y: Complexes) -> Complexes:
+    def gain_jacobian(self, y: Complexes) -> Complexes:
         """From readings (faults, sensors, sequences) to (faults, gains, sensors, sequences)."""
-        return gain_moves(y, self._sequences, self._sensor, self._kind)
+        return gain_jacobian(y, self._sequences, self._sensor, self._kind)
 
     @cached_property
     def _root(self) -> Floats:
@@ -52,16 +55,16 @@ class Remaining:
         covariance += np.diag(drift + _JITTER * covariance.diagonal())
         return np.linalg.cholesky(covariance).T.astype(np.float32)
 
-    def narrow(self, moves: Floats, y: Complexes | None) -> Floats:
+    def narrow(self, jacobian: Floats, y: Complexes | None) -> Floats:
         """From (faults, k, rows) to (faults, k + learned gains, rows).
 
         The gains move the readings `y`, (faults, sensors, sequences), or nothing if that is None.
         """
-        faults, count, rows = moves.shape
+        faults, count, rows = jacobian.shape
         narrowed = np.zeros((faults, count + len(self._sensor), rows), np.float32)
-        narrowed[:, :count] = moves
+        narrowed[:, :count] = jacobian
         if y is not None:
-            narrowed[:, count:] = self.gain_moves(y).view(np.float32).reshape(faults, -1, rows)
+            narrowed[:, count:] = self.gain_jacobian(y).view(np.float32).reshape(faults, -1, rows)
         mixed = np.append(self._columns % count, np.arange(count, narrowed.shape[1]))
         narrowed[:, mixed] = self._root @ narrowed[:, mixed]
         return narrowed

@@ -15,8 +15,8 @@ import numpy as np
 from faultloc.core.arrays import Bools, Complexes, Floats, Ints, Rows
 from faultloc.grid.calibration import Calibration
 from faultloc.model.calibrated import rows_in
-from faultloc.model.measurement import View
 from faultloc.model.remaining import Remaining
+from faultloc.model.signatures import Signatures
 from faultloc.model.uncertainty import Parameters
 
 _MOST_PARAMETERS = 800  # in a large network, the rest hardly touch a given fault
@@ -37,23 +37,23 @@ class Effects(Rows):
     The local parameters come first, then all the shared ones.
     """
 
-    voltages: Complexes  # (faults, ports, sequences), as `View.port_voltages` gives them
-    parameter: Ints  # (faults, k): rows of `Spread.parameters`
+    voltages: Complexes  # (faults, ports, sequences), as `Signatures.port_voltages` gives them
+    parameter: Ints  # (faults, k): rows of `Sensitivity.parameters`
     currents: Complexes  # (faults, local ones, sequences): through each one's port
-    moves: Floats  # (faults, k, rows): the readings' change, `as_real`
+    jacobian: Floats  # (faults, k, rows): the readings' change, `as_real`
 
 
-class Spread:
+class Sensitivity:
     """Parameters that a calibration has learned are in all `Effects`, however little they do."""
 
-    def __init__(self, view: View) -> None:
-        self.view = view
-        seen = list(view.sequences)
-        local = view.uncertainty.local
-        shared = view.uncertainty.shared
+    def __init__(self, signatures: Signatures) -> None:
+        self.signatures = signatures
+        seen = list(signatures.sequences)
+        local = signatures.uncertainty.local
+        shared = signatures.uncertainty.shared
         change = local.change[:, seen][:, :, seen] * local.sd[:, None, None]
         acts = np.flatnonzero(change.any(axis=(1, 2)))
-        calibration = view.uncertainty.calibration
+        calibration = signatures.uncertainty.calibration
         is_learned = _is_learned(local[acts], calibration)
         acts = acts[np.argsort(~is_learned, kind="stable")]
         self._always = int(is_learned.sum())
@@ -62,23 +62,24 @@ class Spread:
         self.learned_columns = np.append(np.arange(self._always), shared_columns)
         self.parameters = Parameters.join([local[acts].labels, shared.labels])
         self.port = local.port[acts]
+        self.driving_port = local.driving_port[acts]
         self.local_change = change[acts].astype(_SINGLE)
         # Shape (sequences, shared parameters, ports).
         change = shared.change[:, seen] * shared.sd[:, None, None]
         self._shared_change = change.transpose(1, 0, 2).astype(_SINGLE)
-        self.coupling = view.uncertainty.offset[:, seen][:, :, seen] * (1 - np.eye(len(seen)))
+        self.coupling = signatures.uncertainty.offset[:, seen][:, :, seen] * (1 - np.eye(len(seen)))
         self.coupled_ports = np.flatnonzero(self.coupling.any(axis=(1, 2)))
 
     def only(self, used: Ints) -> Self:
-        """The same spread through fewer sensors."""
-        return self.on(self.view.only(used))
+        """The same through fewer sensors."""
+        return self.on(self.signatures.only(used))
 
-    def on(self, view: View) -> Self:
-        """The same parameters in another view."""
+    def on(self, signatures: Signatures) -> Self:
+        """The same parameters on other signatures."""
         other = copy.copy(self)
         for derived in ("_responses", "_local_responses", "_visibility", "remaining"):
             vars(other).pop(derived, None)
-        other.view = view
+        other.signatures = signatures
         return other
 
     def leaked_currents(self, voltages: Complexes) -> Complexes:
@@ -92,17 +93,17 @@ class Spread:
         currents = self.leaked_currents(voltages)
         # They change the lines' own currents, which leak in turn. The next order is a tenth of it.
         again = np.zeros_like(voltages)
-        for s, circuit in enumerate(self.view.circuits):
+        for s, circuit in enumerate(self.signatures.circuits):
             again[..., s] = circuit.port_voltages(circuit.drawn_through(ports, currents[..., s]))
             series_y = circuit.series_y[ports]
             again[:, ports, s] += currents[..., s] / np.where(series_y == 0, np.inf, series_y)
         currents += self.leaked_currents(again)
-        responses = self.view.responses[ports].transpose(2, 0, 1)
+        responses = self.signatures.responses[ports].transpose(2, 0, 1)
         return np.moveaxis(np.moveaxis(currents, 2, 0) @ responses, 0, 2)
 
     def effects(self, voltages: Complexes) -> Effects:
         voltages = voltages.astype(_SINGLE)
-        across = voltages[:, self.port]
+        across = voltages[:, self.driving_port]
         currents: Complexes = self.local_change[..., 0] * across[..., :1]
         for s in range(1, across.shape[2]):
             currents += self.local_change[..., s] * across[..., s, None]
@@ -120,15 +121,15 @@ class Spread:
             responses = self._responses[self.port[local]]
 
         shared = np.arange(count, len(self.parameters))
-        moves = np.empty(
+        jacobian = np.empty(
             (len(voltages), local.shape[1] + len(shared), *responses.shape[-2:]), _SINGLE
         )
-        np.multiply(responses, currents[:, :, None], out=moves[:, : local.shape[1]])
+        np.multiply(responses, currents[:, :, None], out=jacobian[:, : local.shape[1]])
         for s, change in enumerate(self._shared_change):
             driven = change * voltages[:, None, :, s]
-            moves[:, local.shape[1] :, :, s] = driven @ self._responses[..., s]
+            jacobian[:, local.shape[1] :, :, s] = driven @ self._responses[..., s]
         parameter = np.hstack([local, np.tile(shared, (len(voltages), 1))])
-        return Effects(voltages, parameter, currents, as_real(moves))
+        return Effects(voltages, parameter, currents, as_real(jacobian))
 
     def effects_on(self, response: Complexes, effects: Effects) -> Floats:
         """Shape (faults, k): how the parameters move Re(sum of `response` times a port's current).
@@ -147,27 +148,27 @@ class Spread:
         """Shape (faults, k): each parameter's `scale`, which is given for each `Group`."""
         return np.array(scale, np.float32)[self.parameters.group[effects.parameter]]
 
-    def narrowed(self, moves: Floats, y: Complexes | None = None) -> Floats:
-        """Moves, (faults, k) or (faults, k, rows), less what a calibration has learned.
+    def narrowed(self, jacobian: Floats, y: Complexes | None = None) -> Floats:
+        """A jacobian, (faults, k) or (faults, k, rows), less what a calibration has learned.
 
-        Given the readings `y`, the moves of the instruments' learned gains join them.
+        Given the readings `y`, the instruments' learned gains join its parameters.
         """
         if self.remaining is None:
-            return moves
-        narrowed = self.remaining.narrow(np.atleast_3d(moves), y)
-        return narrowed.reshape(len(moves), -1, *moves.shape[2:])
+            return jacobian
+        narrowed = self.remaining.narrow(np.atleast_3d(jacobian), y)
+        return narrowed.reshape(len(jacobian), -1, *jacobian.shape[2:])
 
     @cached_property
     def remaining(self) -> Remaining | None:
-        calibration = self.view.uncertainty.calibration
+        calibration = self.signatures.uncertainty.calibration
         columns = self.learned_columns
         if calibration is None:
             return None
-        return Remaining(calibration, self.view, self.parameters[columns], columns)
+        return Remaining(calibration, self.signatures, self.parameters[columns], columns)
 
     @cached_property
     def _responses(self) -> Complexes:
-        return self.view.responses.astype(_SINGLE)
+        return self.signatures.responses.astype(_SINGLE)
 
     @cached_property
     def _local_responses(self) -> Complexes:

@@ -86,7 +86,7 @@ class Premises:
         if in_field not in self._uncertainty:
             grid = (self.network, self.settings.tolerances)
             self._uncertainty[in_field] = (
-                declare.in_the_field(*grid, self.three_phase)
+                declare.realistic(*grid, self.three_phase)
                 if in_field
                 else declare.as_modelled(*grid)
             )

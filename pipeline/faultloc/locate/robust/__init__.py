@@ -1,1 +1,1 @@
-"""The locator `robust`. Its modules follow the steps of docs/method.md, starting in `locator`."""
+"""The locator `robust`. Start in `locator`; docs/method.md explains each step."""

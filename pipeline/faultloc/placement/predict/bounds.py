@@ -18,7 +18,7 @@ from faultloc.placement.assumptions import Condition, Premises
 from faultloc.placement.predict import confusable
 from faultloc.placement.predict.faults import Points, ideal_points
 from faultloc.placement.predict.history import after_past_faults
-from faultloc.placement.predict.sensing import Linearised, Sensing, per_sequence
+from faultloc.placement.predict.sensing import Predicted, Sensing, per_sequence
 
 _HUGE_SIGMA = 1e3
 _GUESSING = 0.25  # the mean error of always answering mid-line
@@ -80,16 +80,16 @@ def line_bounds(
         premises = after_past_faults(premises, sensors)
     everything = Sensing.of(premises, condition, sensors)
     for line in premises.network.live_lines.tolist() if lines is None else lines:
-        ends = everything.view.positive_ends(np.array([line]))
+        ends = everything.signatures.positive_ends(np.array([line]))
         used = np.sort(rank_sensors(*ends, sensors)[0, :MOST_SENSORS])
         sensing = everything.only(used)
         points = _points_on(line, premises, condition)
         model = sensing.linearise(points)
         weighing = _Weighing(model, losses)
-        sigma = _sigma(model, weighing, sensing.view.sensors)
+        sigma = _sigma(model, weighing, sensing.signatures.sensors)
 
         near = premises.neighbours[line]
-        at_from, at_to = sensing.view.ends(near)
+        at_from, at_to = sensing.signatures.ends(near)
         ends = (at_from[..., 0], at_to[..., 0])
         picked = confusable.shortlist(model.y[..., 0], 1 / model.variances(), ends, losses)
         start = per_sequence(at_from)[picked]
@@ -112,9 +112,9 @@ def _points_on(line: int, premises: Premises, condition: Condition) -> Points:
 class _Weighing:
     """Inner products B' P B in the inverse covariance P, also with each sensor lost in turn."""
 
-    def __init__(self, model: Linearised, losses: bool) -> None:
+    def __init__(self, model: Predicted, losses: bool) -> None:
         points, sensors, self._size, _ = model.noise.shape
-        self._is_independent = not model.moves.shape[1]
+        self._is_independent = not model.jacobian.shape[1]
         if self._is_independent:
             self._precision = np.linalg.inv(model.noise)
             own = self._precision
@@ -140,16 +140,16 @@ class _Weighing:
         return np.concatenate([whole, whole - lost], axis=1)
 
 
-def _sigma(model: Linearised, weighing: _Weighing, sensors: Sensors) -> Floats:
+def _sigma(model: Predicted, weighing: _Weighing, sensors: Sensors) -> Floats:
     """Shape (points, sensor lost): the deviation of x, with the currents unknown."""
     further = model.resistive
     if further is None:
         information = weighing.products(model.columns[:, None])[:, :, 0]
     else:
         # The further row shares the grid's errors; only what the readings do not explain is new.
-        shared = model.moves.swapaxes(1, 2).astype(float) @ further.moves[..., None]
+        shared = model.jacobian.swapaxes(1, 2).astype(float) @ further.jacobian[..., None]
         products = weighing.products(np.concatenate([model.columns, shared], 2)[:, None])[:, :, 0]
-        moved = np.vecdot(further.moves, further.moves)[:, None] - products[..., -1, -1]
+        moved = np.vecdot(further.jacobian, further.jacobian)[:, None] - products[..., -1, -1]
         variance = further.variance[:, None] + np.maximum(moved, 0)
         if sensors.is_voltage.sum() == 1:  # the row goes with the last voltage
             variance[:, 1:][:, sensors.is_voltage[: variance.shape[1] - 1]] = np.inf

@@ -11,7 +11,7 @@ from scipy.linalg.lapack import dtrtri
 from faultloc.core.arrays import Complexes, Floats, Ints
 from faultloc.placement.predict.faults import Points
 from faultloc.placement.predict.regions import Region
-from faultloc.placement.predict.sensing import Linearised, Sensing
+from faultloc.placement.predict.sensing import Predicted, Sensing
 
 _X_SD = 12**-0.5  # of a place that is even along the line
 _CURRENT_SD = 3.0  # times the current's own size: as good as unknown
@@ -24,15 +24,15 @@ _MOST_LINES_FOR_TWO_PLACES = 500
 class Correlated:
     def __init__(self, sensing: Sensing, region: Region) -> None:
         premises = sensing.premises
-        view = sensing.view
+        signatures = sensing.signatures
         self._places = 1 + (len(premises.network.live_lines) <= _MOST_LINES_FOR_TWO_PLACES)
-        points = premises.faults.along(region.lines, self._places, 1, view.sequences)
-        scale = np.where(view.sensors.is_voltage, _VOLTAGE_SCALE, 1)
+        points = premises.faults.along(region.lines, self._places, 1, signatures.sequences)
+        scale = np.where(signatures.sensors.is_voltage, _VOLTAGE_SCALE, 1)
         by_line = [points[rows] for rows in np.split(np.arange(len(points)), len(region.lines))]
         # Shape (points, sensors + 2, a sensor's rows, unknowns). The last but one is the row of the
         # fault's reactive power, which comes with any voltage, and the last is zero, for padding.
         self._rows = np.concatenate([_rows(sensing.linearise(p), p, scale) for p in by_line])
-        self._is_voltage = np.append(view.sensors.is_voltage, False)
+        self._is_voltage = np.append(signatures.sensors.is_voltage, False)
         self._members = region.members
 
     def errors(self, present: Ints) -> Floats:
@@ -76,11 +76,11 @@ class Correlated:
         return error.reshape(lines, self._places, *error.shape[1:]).mean(axis=1)
 
 
-def _rows(model: Linearised, points: Points, scale: Ints) -> Floats:
+def _rows(model: Predicted, points: Points, scale: Ints) -> Floats:
     count, sensors, size, _ = model.noise.shape
     basis = _leading_directions(model, model.y * scale[:, None])
-    kept = basis.swapaxes(1, 2) @ model.moves
-    rest = (model.moves - basis @ kept).reshape(count, -1, sensors, size).transpose(0, 2, 1, 3)
+    kept = basis.swapaxes(1, 2) @ model.jacobian
+    rest = (model.jacobian - basis @ kept).reshape(count, -1, sensors, size).transpose(0, 2, 1, 3)
     rest = rest.astype(float)
     noise = model.noise + rest.swapaxes(2, 3) @ rest
 
@@ -92,24 +92,26 @@ def _rows(model: Linearised, points: Points, scale: Ints) -> Floats:
         np.linalg.cholesky(noise), readings.reshape(count, sensors, size, -1)
     )
     if power := model.resistive:
-        moves = (power.moves[:, None] @ basis)[:, 0]
-        unkept = np.maximum(np.vecdot(power.moves, power.moves) - np.vecdot(moves, moves), 0)
-        row = np.hstack([moves, power.columns * prior_sd[:, 0]])
+        jacobian = (power.jacobian[:, None] @ basis)[:, 0]
+        unkept = np.maximum(
+            np.vecdot(power.jacobian, power.jacobian) - np.vecdot(jacobian, jacobian), 0
+        )
+        row = np.hstack([jacobian, power.columns * prior_sd[:, 0]])
         rows[:, sensors, 0] = row / np.sqrt(power.variance + unkept)[:, None]
     return rows
 
 
-def _leading_directions(model: Linearised, y: Complexes) -> Floats:
+def _leading_directions(model: Predicted, y: Complexes) -> Floats:
     """Shape (points, k, fewer): a basis of the parameters that move the strongest readings most.
 
     It is found by a randomised range finder with one power iteration.
     """
-    count, parameters, rows = model.moves.shape
+    count, parameters, rows = model.jacobian.shape
     if parameters <= _DIRECTIONS:
         return np.tile(np.eye(parameters, dtype=np.float32), (count, 1, 1))
     strength = np.sqrt(np.linalg.norm(y, axis=2, keepdims=True))
     weight = (strength / np.sqrt(np.einsum("fsii->fsi", model.noise))).reshape(count, 1, rows)
-    weighted = model.moves * weight
+    weighted = model.jacobian * weight
     probes = np.random.default_rng(0).standard_normal((parameters, min(_DIRECTIONS, rows)))
     seen = np.linalg.qr(weighted.swapaxes(1, 2) @ probes).Q
     return np.linalg.qr(weighted @ seen).Q.astype(np.float32)

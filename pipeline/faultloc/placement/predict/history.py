@@ -25,13 +25,13 @@ def after_past_faults(premises: Premises, sensors: Sensors) -> Premises:
     line = np.searchsorted(np.cumsum(premises.weights.share), (number + 0.5) / len(number))
     x = (0.5 + _PLACE_STEP * number) % 1
     sensing = Sensing.of(premises, Condition.FIELD, sensors)
-    view = sensing.view
-    current = premises.faults.currents(line, x, number)[:, view.sequences]
-    y = view.signature(line, x)[0] * current[:, None]
-    y += sensing.spread.leakage(view.port_voltages(line, x, current))
+    signatures = sensing.signatures
+    current = premises.faults.currents(line, x, number)[:, signatures.sequences]
+    y = signatures.at(line, x)[0] * current[:, None]
+    y += sensing.model.sensitivity.leakage(signatures.port_voltages(line, x, current))
 
-    changes = {s: y[..., k] * sensors.base for k, s in enumerate(view.sequences)}
-    pre = np.tile(sensing.load_flow.mean * sensors.base, (len(number), 1))
+    changes = {s: y[..., k] * sensors.base for k, s in enumerate(signatures.sequences)}
+    pre = np.tile(sensing.model.load_flow.mean * sensors.base, (len(number), 1))
     readings = Readings(pre, changes[POSITIVE], changes.get(NEGATIVE), changes.get(ZERO))
     return replace(premises, network=calibrated_on(readings, premises, sensors), past_faults=0)
 

@@ -46,7 +46,7 @@ class Independent:
 
         by_line = np.split(np.arange(len(points)), len(region.lines))
         self._weight = 1 / np.vstack([sensing.linearise(points[r]).variances() for r in by_line])
-        signature = sensing.view.signature(points.line, points.x)
+        signature = sensing.signatures.at(points.line, points.x)
         self._y, slope = (each[..., 0] * points.current for each in signature)
         self._terms = Terms(
             self._weight * abs(self._y) ** 2,
@@ -56,7 +56,9 @@ class Independent:
         near = premises.neighbours[points.line, :_RIVALS]
         lines, rival = np.unique(near, return_inverse=True)
         self._rival = rival.reshape(near.shape)
-        self._start, end = (each.astype(np.complex64) for each in sensing.view.positive_ends(lines))
+        self._start, end = (
+            each.astype(np.complex64) for each in sensing.signatures.positive_ends(lines)
+        )
         self._step = end - self._start
 
     def errors(self, present: Ints) -> Floats:

@@ -1,4 +1,4 @@
-"""Each element's fit to the sensors that agree, in plain NumPy. `fast_consensus` is the same.
+"""Each element's fit to the sensors that agree, by RANSAC. `fast_ransac` is the same, compiled.
 
 An element's readings are y = I * (a + t * d), with a = at_from and d = at_to - at_from. The share
 t is x on a short line, and close to it on a long one.
@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from faultloc.core.arrays import Bools, Complexes, Floats, Ints
-from faultloc.locate.robust.observed import power
+from faultloc.model.observed import power
 
 CAP = 8.0  # the most that one sensor adds to a loss, in loose variances
 REFITS = 2

@@ -1,4 +1,4 @@
-"""`consensus`, compiled. That module explains each step, and the tests hold this one to it."""
+"""`ransac`, compiled. That module explains each step, and the tests hold this one to it."""
 
 from itertools import combinations
 
@@ -7,9 +7,9 @@ import numpy as np
 from faultloc.core.arrays import Complexes, Floats, Ints
 from faultloc.locate.compiled import inner, kernel
 from faultloc.locate.line_fit import squared
-from faultloc.locate.robust.consensus import CAP, REFITS, TINY, Agreed, Places
+from faultloc.locate.robust.ransac import CAP, REFITS, TINY, Agreed, Places
 
-# The rows of the scratch array `guesses`, which has a column for each pair.
+# The rows of the scratch array `trials`, which has a column for each pair.
 _SHARE, _REAL, _IMAG, _LOSS = range(4)
 # The columns of the scratch array `sums`, which has a row for each sequence.
 _HH, _HD, _HY, _DD, _DY = range(5)
@@ -35,7 +35,7 @@ def _agree(
     root: Floats,
     pairs: Ints,
     terms: Complexes,
-    guesses: Floats,
+    trials: Floats,
     sums: Complexes,
     out: Agreed,
 ) -> None:
@@ -55,7 +55,7 @@ def _agree(
                     d[k, s] = _times(places.at_to[event, place, k, s] - start, scale)
             error = out.error[event, place]
             current = out.current[event, place]
-            share = _best_of_pairs(y, a, d, places.pool[event, place], pairs, guesses, error)
+            share = _best_of_pairs(y, a, d, places.pool[event, place], pairs, trials, error)
             for _ in range(REFITS):
                 share = _refit(y, a, d, share, error, sums, current)
                 for k in range(sensors):
@@ -81,7 +81,7 @@ def _best_of_pairs(
     d: Complexes,
     pool: Ints,
     pairs: Ints,
-    guesses: Floats,
+    trials: Floats,
     error: Floats,
 ) -> float:
     for pair in range(len(pairs)):
@@ -94,25 +94,25 @@ def _best_of_pairs(
         h2 = a[j, 0] + _times(d[j, 0], share)
         current = h1.conjugate() * y[i, 0] + h2.conjugate() * y[j, 0]
         current = _times(current, 1 / (squared(h1) + squared(h2) + TINY))
-        guesses[_SHARE, pair] = share
-        guesses[_REAL, pair] = current.real
-        guesses[_IMAG, pair] = current.imag
-        guesses[_LOSS, pair] = 0
+        trials[_SHARE, pair] = share
+        trials[_REAL, pair] = current.real
+        trials[_IMAG, pair] = current.imag
+        trials[_LOSS, pair] = 0
     for k in range(len(y)):
         reading = y[k, 0]
         start = a[k, 0]
         step = d[k, 0]
         for pair in range(len(pairs)):  # innermost, so that it is vectorised
-            current = complex(guesses[_REAL, pair], guesses[_IMAG, pair])
-            off = squared(reading - current * (start + _times(step, guesses[_SHARE, pair])))
-            guesses[_LOSS, pair] += off if off < CAP else CAP
+            current = complex(trials[_REAL, pair], trials[_IMAG, pair])
+            off = squared(reading - current * (start + _times(step, trials[_SHARE, pair])))
+            trials[_LOSS, pair] += off if off < CAP else CAP
     best = 0
     for pair in range(len(pairs)):
-        best = pair if guesses[_LOSS, pair] < guesses[_LOSS, best] else best
-    current = complex(guesses[_REAL, best], guesses[_IMAG, best])
+        best = pair if trials[_LOSS, pair] < trials[_LOSS, best] else best
+    current = complex(trials[_REAL, best], trials[_IMAG, best])
     for k in range(len(y)):
-        error[k] = squared(y[k, 0] - current * (a[k, 0] + _times(d[k, 0], guesses[_SHARE, best])))
-    return guesses[_SHARE, best]
+        error[k] = squared(y[k, 0] - current * (a[k, 0] + _times(d[k, 0], trials[_SHARE, best])))
+    return trials[_SHARE, best]
 
 
 @inner

@@ -1,4 +1,7 @@
-"""`climb`, compiled. That module explains each step, and the tests hold this one to it."""
+"""`bad_data`, compiled. That module explains each step, and the tests hold this one to it.
+
+This one forms the whole sweep matrix, and updates it at each step.
+"""
 
 import math
 
@@ -6,59 +9,58 @@ import numpy as np
 
 from faultloc.core.arrays import Floats
 from faultloc.locate.compiled import inner, kernel
-from faultloc.locate.robust.climb import (
+from faultloc.locate.robust.bad_data import (
     FURTHEST_Z,
     IMPOSSIBLE,
     LEAST_INFORMATION,
-    MOST_STEPS,
     X_RIDGE,
+    Outcome,
     Problem,
-    Summit,
 )
-from faultloc.locate.robust.priors import QUIET_FACTOR
+from faultloc.locate.robust.hypotheses import RATED_SCALE
 
 _LOG_TWO_PI = math.log(2 * math.pi)
 
 
-def climb(problem: Problem) -> Summit:
+def search(problem: Problem) -> Outcome:
     _, width, rows = problem.columns.shape
-    summit = Summit.blank(problem)
+    outcome = Outcome.blank(problem)
     whole = rows + width
     padded = -(-whole // 4) * 4  # to whole vector registers
     table = np.zeros((whole, padded))
     pivot_rows = np.zeros((2, width, padded))
-    _climb(problem, np.log(problem.factors), table, pivot_rows, np.zeros((width, width)), summit)
-    return summit
+    _search(problem, np.log(problem.scales), table, pivot_rows, np.zeros((width, width)), outcome)
+    return outcome
 
 
 @kernel
-def _climb(
-    problem: Problem, log_factors: Floats, table: Floats, spare: Floats, small: Floats, out: Summit
+def _search(
+    problem: Problem, log_scales: Floats, table: Floats, spare: Floats, small: Floats, out: Outcome
 ) -> None:
-    """Scratch: `table` holds the tableau, `spare` two sets of its rows, and `small` one block."""
+    """Scratch: `table` is the sweep matrix, `spare` two sets of its rows, `small` one block."""
     count, width, rows = problem.columns.shape
     sensors = problem.bad.shape[1]
     size = rows // sensors
-    for guess in range(count):
-        _fill(table, problem.precision[problem.event[guess]], problem.columns[guess])
+    for candidate in range(count):
+        _fill(table, problem.precision[problem.event[candidate]], problem.columns[candidate])
         for equation in range(problem.further.shape[1]):
-            _add_square(table, problem.further[guess, equation])
+            _add_square(table, problem.further[candidate, equation])
         for k in range(width - 1):
-            table[rows + k, rows + k] += problem.prior[guess, k]
-        constant = problem.constant[guess] - _sweep(table, rows, width - 1, 1.0, spare) / 2
+            table[rows + k, rows + k] += problem.prior[candidate, k]
+        constant = problem.constant[candidate] - _sweep(table, rows, width - 1, 1.0, spare) / 2
         for sensor in range(sensors):
-            if out.bad[guess, sensor]:
+            if out.bad[candidate, sensor]:
                 constant -= _sweep(table, size * sensor, size, 1.0, spare) / 2
-        for step in range(MOST_STEPS + 1):
-            best = _hypotheses(problem, log_factors, guess, table, constant, small, out)
-            if best == sensors or step == MOST_STEPS:
+        for step in range(problem.most_steps + 1):
+            best = _evidence_by_set(problem, log_scales, candidate, table, constant, small, out)
+            if best == sensors or step == problem.most_steps:
                 break
-            direction = -1.0 if out.bad[guess, best] else 1.0
+            direction = -1.0 if out.bad[candidate, best] else 1.0
             constant -= _sweep(table, size * best, size, direction, spare) / 2
-            out.bad[guess, best] = direction > 0
-        for j in range(len(table)):
-            out.last_rows[guess, 0, j] = table[len(table) - 2, j]
-            out.last_rows[guess, 1, j] = table[len(table) - 1, j]
+            out.bad[candidate, best] = direction > 0
+        for k in range(width - 1):
+            out.last_rows[candidate, 0, k] = table[len(table) - 2, rows + k]
+            out.last_rows[candidate, 1, k] = table[len(table) - 1, rows + k]
 
 
 @inner
@@ -90,7 +92,7 @@ def _add_square(table: Floats, vector: Floats) -> None:
 
 @inner
 def _sweep(table: Floats, first: int, size: int, direction: float, spare: Floats) -> float:
-    """`tableau.sweep` of the rows from `first`, by Gauss-Jordan on a copy of them."""
+    """Sweep the rows from `first`, forwards or back, by Gauss-Jordan on a copy of them."""
     whole, padded = table.shape
     before = spare[0]
     scaled = spare[1]
@@ -128,7 +130,7 @@ def _sweep(table: Floats, first: int, size: int, direction: float, spare: Floats
 
 @inner
 def _corner(table: Floats, first: int, size: int, small: Floats) -> float:
-    """`tableau.corners` for one sensor, left at small[size:, size:]. Returns the determinant."""
+    """`bad_data._corners` for one sensor, left at small[size:, size:]. Returns the determinant."""
     last = len(table) - 2 - size
     for i in range(size + 2):
         for j in range(i, size + 2):
@@ -146,65 +148,66 @@ def _corner(table: Floats, first: int, size: int, small: Floats) -> float:
 
 
 @inner
-def _hypotheses(
+def _evidence_by_set(
     problem: Problem,
-    log_factors: Floats,
-    guess: int,
+    log_scales: Floats,
+    candidate: int,
     table: Floats,
     constant: float,
     small: Floats,
-    out: Summit,
+    out: Outcome,
 ) -> int:
-    """Fills in this guess's hypotheses, and returns the best one's number."""
+    """Fills in this candidate's sets, and returns the best one's number."""
     sensors = problem.bad.shape[1]
     size = problem.columns.shape[2] // sensors
+    currents = problem.prior.shape[1] - 1
     reporting = bad_now = good_rows_now = 0
     for sensor in range(sensors):
-        reporting += problem.rows[guess, sensor] > 0
-        if out.bad[guess, sensor]:
+        reporting += problem.rows[candidate, sensor] > 0
+        if out.bad[candidate, sensor]:
             bad_now += 1
-            constant += problem.log_bad[guess, sensor]
+            constant += problem.log_bad[candidate, sensor]
         else:
-            good_rows_now += problem.rows[guess, sensor]
+            good_rows_now += problem.rows[candidate, sensor]
 
     best = sensors
     for k in range(sensors, -1, -1):
         sensor = k % sensors
-        dropped = 0 if k == sensors else 1 - 2 * out.bad[guess, sensor]
+        dropped = 0 if k == sensors else 1 - 2 * out.bad[candidate, sensor]
         bad_count = bad_now + dropped
-        good_rows = good_rows_now - dropped * problem.rows[guess, sensor]
+        good_rows = good_rows_now - dropped * problem.rows[candidate, sensor]
         at = size * abs(dropped)
         determinant = _corner(table, size * sensor, at, small)
 
         variance = max(-small[at, at], 1e-30)
         information = max(1 / variance - X_RIDGE, LEAST_INFORMATION)
-        centre = problem.x[guess] + small[at, at + 1] / (variance * information)
-        step = min(max(centre, 0.0), 1.0) - problem.x[guess]
+        centre = problem.x[candidate] + small[at, at + 1] / (variance * information)
+        step = min(max(centre, 0.0), 1.0) - problem.x[candidate]
         misfit = small[at + 1, at + 1] + (step - small[at, at + 1]) ** 2 / variance
         misfit = abs(misfit - X_RIDGE * step**2)
 
-        factor = problem.factors[0]
+        scale = problem.scales[0]
         evidence = IMPOSSIBLE
-        for f in range(len(log_factors)):
-            trial = problem.log_weights[f] - misfit / (2 * problem.factors[f] ** 2)
-            trial -= (good_rows + problem.pledged[guess] - size) * log_factors[f]
-            if trial > evidence and (bad_count == 0 or problem.factors[f] >= QUIET_FACTOR):
-                factor = problem.factors[f]
+        for f in range(len(log_scales)):
+            trial = problem.log_scale_priors[f] - misfit / (2 * problem.scales[f] ** 2)
+            trial -= (good_rows + problem.further_count[candidate] - currents) * log_scales[f]
+            if trial > evidence and (bad_count == 0 or problem.scales[f] >= RATED_SCALE):
+                scale = problem.scales[f]
                 evidence = trial
-        sigma = factor / math.sqrt(information)
+        sigma = scale / math.sqrt(information)
         centre = min(max(centre, -FURTHEST_Z * sigma), 1 + FURTHEST_Z * sigma)
 
         evidence += constant + math.log(_width(centre, sigma) / math.sqrt(variance * determinant))
-        evidence += dropped * problem.log_bad[guess, sensor] - good_rows * _LOG_TWO_PI / 2
+        evidence += dropped * problem.log_bad[candidate, sensor] - good_rows * _LOG_TWO_PI / 2
         evidence += problem.log_set[reporting, bad_count]
-        is_absent = dropped != 0 and problem.rows[guess, sensor] == 0
+        is_absent = dropped != 0 and problem.rows[candidate, sensor] == 0
         if is_absent or bad_count == reporting or not evidence > IMPOSSIBLE:
             evidence = IMPOSSIBLE
-        out.log_evidence[guess, k] = evidence
-        out.centre[guess, k] = centre
-        out.sigma[guess, k] = sigma
-        out.factor[guess, k] = factor
-        if evidence > out.log_evidence[guess, best]:
+        out.log_evidence[candidate, k] = evidence
+        out.centre[candidate, k] = centre
+        out.sigma[candidate, k] = sigma
+        out.scale[candidate, k] = scale
+        if evidence > out.log_evidence[candidate, best]:
             best = k
     return best
 

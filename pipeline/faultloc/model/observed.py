@@ -1,17 +1,40 @@
-"""A batch of readings in per unit, with what the sensors may be expected to be off by."""
+"""A batch of readings in per unit, and how likely each would be if its sensor were bad."""
 
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
 from faultloc.core.arrays import Bools, Complexes, Floats, Ints, Rows
 from faultloc.core.readings import Readings
 from faultloc.grid.sensors import Sensors
-from faultloc.locate.robust import priors
-from faultloc.locate.settings import Accuracy
-from faultloc.model.instruments import LEAST_SHARE
+from faultloc.model.instruments import LEAST_SHARE, Accuracy
 
 _TINY = 1e-30
+# A fault current's or a bad reading's size is even in its logarithm over about three decades.
+LOG_RANGE = 7.0
+
+
+class BadKind(NamedTuple):
+    """A bad sensor reads (`sign` + g) times the truth, plus e, for Gaussian g and e.
+
+    g is the same in all sequences. `added` is e's size as a share of the largest reading.
+    """
+
+    weight: float
+    sign: float
+    gain: float
+    added: float
+
+
+BAD_KINDS = (
+    BadKind(weight=0.28, sign=1, gain=0.6, added=0),  # a wrong ratio or clock, or saturation
+    BadKind(weight=0.1, sign=-1, gain=0.05, added=0),  # reversed
+    BadKind(weight=0.08, sign=0, gain=0, added=0),  # dead
+    BadKind(weight=0.02, sign=1, gain=0, added=0.05),  # noisy
+    BadKind(weight=0.32, sign=1, gain=0, added=0.65),  # a gross error
+)
+UNRELATED_BAD = 0.2  # the rest read anything at all
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,7 +45,9 @@ class Observed(Rows):
     `y` is 0 where a reading is not `present`, and `pre` NaN where unknown. `background` is the
     variance that the load flow and the floor cause. `typical` is the upper quartile of the power
     at sensors of the same kind, and `largest` the most. `count` is of a sensor's readings, and
-    `log_unrelated` their log density if they have nothing to do with a fault.
+    `log_unrelated` their log density if they have nothing to do with a fault. `unsettled` is
+    the deviation that a short window adds, as a share of the reading. `flow_noise` is the
+    deviation of the background in this event, as a multiple of its rating.
     """
 
     y: Complexes
@@ -33,6 +58,16 @@ class Observed(Rows):
     largest: Floats
     count: Ints
     log_unrelated: Floats
+    unsettled: Floats
+    flow_noise: Floats
+
+    @classmethod
+    def expected(cls, y: Complexes, background: Floats) -> "Observed":
+        """Readings that are only predicted, from sensors that are all present and good."""
+        none = np.zeros(background.shape)
+        count = np.full(background.shape, y.shape[2])
+        present = np.ones(y.shape, bool)
+        return cls(y, present, none * np.nan, background, none, none, count, none, none, none + 1)
 
     @property
     def reports(self) -> Bools:
@@ -42,6 +77,10 @@ class Observed(Rows):
     def present_rows(self) -> Bools:
         """`present` for each real row: (events, rows)."""
         return np.repeat(self.present, 2, axis=2).reshape(len(self), -1)
+
+    def mirrored(self) -> "Observed":
+        """With every angle negated."""
+        return replace(self, y=self.y.conj(), pre=self.pre.conj())
 
     def only(self, used: Ints) -> "Observed":
         return replace(self, **{name: each[:, used] for name, each in self.columns().items()})
@@ -58,7 +97,13 @@ def stack_sequences(readings: Readings) -> Complexes:
     return np.stack([absent if each is None else each for each in given], axis=-1)
 
 
-def observe(changes: Complexes, pre: Complexes, sensors: Sensors, accuracy: Accuracy) -> Observed:
+def observe(
+    changes: Complexes,
+    pre: Complexes,
+    sensors: Sensors,
+    accuracy: Accuracy,
+    unsettled: Floats | None = None,
+) -> Observed:
     """`changes`, (events, sensors, sequences), and `pre` are in amperes and volts."""
     present = np.isfinite(changes)
     y = np.where(present, changes, 0) / sensors.base[:, None]
@@ -78,7 +123,11 @@ def observe(changes: Complexes, pre: Complexes, sensors: Sensors, accuracy: Accu
     typical = np.maximum(typical, 1e-8 * largest)
     count = present.sum(axis=2)
     unrelated = _log_unrelated(power(y).sum(axis=2), count, background, typical, largest)
-    return Observed(y, present, pre, background, typical, largest, count, unrelated)
+    unsettled = np.zeros(count.shape) if unsettled is None else np.nan_to_num(unsettled)
+    as_rated = np.ones(count.shape)
+    return Observed(
+        y, present, pre, background, typical, largest, count, unrelated, unsettled, as_rated
+    )
 
 
 def _log_unrelated(
@@ -87,7 +136,7 @@ def _log_unrelated(
     """Half are of any size, evenly in its logarithm, and half about as large as the largest."""
     # A bad reading is never known more sharply than the noise, or small ones would all look bad.
     size = total + count * (LEAST_SHARE * typical + 4 * background) + _TINY
-    any_size = np.log(np.where(count > 2, 1, 0.5) / priors.LOG_RANGE) - count * np.log(np.pi * size)
+    any_size = np.log(np.where(count > 2, 1, 0.5) / LOG_RANGE) - count * np.log(np.pi * size)
     variance = largest / 2 + 12 * background
     gross = -total / variance - count * np.log(np.pi * variance)
     return (np.logaddexp(any_size, gross) - np.log(2)) * (count > 0)
@@ -100,7 +149,7 @@ def log_if_bad(observed: Observed, expected: Complexes, loose: Floats) -> Floats
     """
     expected = expected * observed.present
     count = observed.count
-    weight, sign, gain, added = np.array(priors.BAD_KINDS).T[..., None, None]
+    weight, sign, gain, added = np.array(BAD_KINDS).T[..., None, None]
     size = power(expected).sum(axis=2)
     overlap = np.vecdot(expected, observed.y)
     misfit = power(observed.y).sum(axis=2) - 2 * sign * overlap.real + sign**2 * size
@@ -113,5 +162,5 @@ def log_if_bad(observed: Observed, expected: Complexes, loose: Floats) -> Floats
     related = weight * np.exp(-np.minimum(abs(distance), 300)) / stretch
     for reading in range(observed.y.shape[2]):
         related /= np.where(count > reading, np.pi * variance, 1)
-    unrelated = priors.UNRELATED_BAD * np.exp(observed.log_unrelated)
+    unrelated = UNRELATED_BAD * np.exp(observed.log_unrelated)
     return np.log(related.sum(axis=0) + unrelated + 1e-300) * (count > 0)

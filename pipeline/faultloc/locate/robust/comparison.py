@@ -1,0 +1,162 @@
+"""Weigh the table of hypotheses, row by row, on the events where each can matter."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from faultloc.core.arrays import Bools, Floats, Ints
+from faultloc.locate.robust import slips
+from faultloc.locate.robust.causes import is_within_noise
+from faultloc.locate.robust.fits import (
+    Candidates,
+    Fits,
+    first_of_each,
+    leading,
+    one_for_each_element,
+)
+from faultloc.locate.robust.flow_noise import estimate_flow_noise
+from faultloc.locate.robust.hypotheses import (
+    EXACT,
+    HYPOTHESES,
+    REALISTIC,
+    Grid,
+    Hypothesis,
+    Pattern,
+    Slip,
+)
+from faultloc.locate.robust.likelihood import Precision
+from faultloc.locate.robust.line_ends import fit_open_conductors, fit_two_faults
+from faultloc.locate.robust.posterior import Posterior, Setup
+from faultloc.locate.robust.short_circuit import WINDOW, fit_short_circuits
+
+_FOLLOWED = 9.0  # of log evidence: how far behind a fit may be for a usual row to follow it
+_SETTLED_SHARE = 0.65  # of the sensors must agree within their rating to rule out a wrong model,
+_SETTLED_SENSORS = 7  # and this many
+
+
+def compare_hypotheses(given: Setup, record: Ints | None) -> Posterior:
+    """`record` numbers each sensor's record, where the readings come from records."""
+    posterior = Posterior(given)
+    _settle_on_the_exact_model(posterior)
+    if not posterior.is_open.any():
+        return posterior
+    shortlisted = given.shortlisted(Grid.REALISTIC, posterior.is_open)
+    leaders = shortlisted[first_of_each(shortlisted.event)]
+    given.observed.flow_noise[:] = estimate_flow_noise(given.likelihood(REALISTIC), leaders)[
+        :, None
+    ]
+    precision = None
+    for hypothesis in HYPOTHESES:
+        for setup, candidates in _trials(hypothesis, posterior, precision, record):
+            likelihood = setup.likelihood(hypothesis)
+            if hypothesis.pattern is Pattern.POINT:
+                fits, used = fit_short_circuits(
+                    likelihood, candidates, _to_beat(hypothesis, posterior, setup)
+                )
+                precision = used if hypothesis is REALISTIC else precision
+            elif hypothesis.pattern is Pattern.LINE_ENDS:
+                assert precision is not None
+                shortlist = setup.models.shortlist(hypothesis.grid)
+                fits = fit_open_conductors(likelihood, shortlist, candidates, precision)
+            else:
+                fits = fit_two_faults(likelihood, candidates)
+            posterior.add(hypothesis, setup, fits)
+    return posterior
+
+
+def _trials(
+    hypothesis: Hypothesis, posterior: Posterior, precision: Precision | None, record: Ints | None
+) -> Iterator[tuple[Setup, Candidates]]:
+    """Each setup to try this row under, with candidates in the order of events and best first."""
+    if not hypothesis.follows:
+        for setup in slips.setups_under(hypothesis.slip, posterior, precision, record):
+            events = posterior.is_open & np.isfinite(setup.log_odds)
+            if len(candidates := setup.shortlisted(hypothesis.grid, events)):
+                yield setup, candidates
+        return
+    if not posterior.is_tried(hypothesis.slip):
+        return
+    followed = posterior.fits_of(hypothesis.follows, hypothesis.slip)
+    for number in [0] if hypothesis.slip is Slip.NONE else np.unique(followed.setup).tolist():
+        setup = posterior.setups[number]
+        if hypothesis.needs(setup.models.of(hypothesis.grid)):
+            candidates = _followers(
+                hypothesis, posterior, setup, followed[followed.setup == number]
+            )
+            if len(candidates):
+                yield setup, candidates
+
+
+def _followers(
+    hypothesis: Hypothesis, posterior: Posterior, setup: Setup, followed: Fits
+) -> Candidates:
+    best = followed.best()
+    is_tried = _is_in_the_running(posterior, setup)
+    if hypothesis.is_unusual:
+        is_tried &= posterior.warrants(np.log(hypothesis.odds) + np.minimum(setup.log_odds, 0))
+    elif hypothesis.pattern is Pattern.POINT:
+        is_tried[best.event] &= best.total > posterior.leader_of(setup)[best.event] - _FOLLOWED
+    if hypothesis.pattern is not Pattern.POINT:
+        return best[is_tried[best.event]].candidates
+    margin = WINDOW if hypothesis.is_unusual else _FOLLOWED
+    followed = followed[is_tried[followed.event]]
+    candidates = followed[leading(followed.event, followed.total, margin)].candidates
+    if hypothesis.errors.widths is None and setup is posterior.given:
+        # Noise on the load flow can put the right element far behind in the rows above.
+        close = setup.shortlisted(Grid.AS_MODELLED, posterior.is_open)
+        candidates = Candidates.join([candidates, close])
+        candidates = candidates[np.argsort(candidates.event, kind="stable")]
+    return candidates[one_for_each_element(candidates)]
+
+
+def _to_beat(hypothesis: Hypothesis, posterior: Posterior, setup: Setup) -> Floats:
+    """The log evidence that each event's fits must come near, before their odds, to matter."""
+    rival = posterior.leader_of(setup) if hypothesis.follows else _without_a_slip(posterior)
+    with np.errstate(invalid="ignore"):  # NaN for the events that are not tried
+        return rival - np.log(hypothesis.odds) - setup.log_odds
+
+
+def _without_a_slip(posterior: Posterior) -> Floats:
+    """Each event's greatest log evidence on a realistic grid, as it was given."""
+    greatest = np.full(len(posterior.is_open), -np.inf)
+    fits = posterior.fits_of((REALISTIC.name,), Slip.NONE)
+    np.maximum.at(greatest, fits.event, fits.total)
+    return greatest
+
+
+def _is_in_the_running(posterior: Posterior, setup: Setup) -> Bools:
+    """A slip is followed up where it does better than the same grid does without it."""
+    if setup is posterior.given:
+        return posterior.is_open.copy()
+    return posterior.leader_of(setup) > _without_a_slip(posterior)
+
+
+def _settle_on_the_exact_model(posterior: Posterior) -> None:
+    """The one shortcut: close the events that no wider account of the errors could fit as well.
+
+    That is so where many sensors agree within their rating, and the rest are grossly wrong. Those
+    must not look like the work of one source: together at a bus or line, or with an inverter about.
+    """
+    given = posterior.given
+    observed = given.observed
+    is_closed = is_within_noise(observed)
+    candidates = given.shortlisted(Grid.AS_MODELLED, posterior.is_open)
+    if len(candidates):
+        likelihood = given.likelihood(EXACT)
+        fits = fit_short_circuits(likelihood, candidates, posterior.leader_of(given))[0]
+        best = fits.best()
+        is_gross = np.zeros_like(observed.reports)
+        np.logical_or.at(is_gross, candidates.event, candidates.bad)
+        signatures = likelihood.model.signatures
+        sensors = signatures.sensors
+        is_beside = sensors.bus[:, None] == sensors.bus
+        is_beside |= (sensors.line[:, None] == sensors.line) & ~sensors.is_voltage
+        count = observed.reports[best.event].sum(axis=1)
+        bad = best.bad.sum(axis=1)
+        is_settled = count - bad >= np.maximum(_SETTLED_SHARE * count, _SETTLED_SENSORS)
+        is_settled &= (best.scale[:, -1] <= 1) & ~(best.bad & ~is_gross[best.event]).any(axis=1)
+        is_settled &= np.vecdot(best.bad @ is_beside.astype(float), best.bad) == bad
+        is_settled &= (bad == 0) | (len(signatures.network.infeeds) == 0)
+        is_closed[best.event[is_settled]] = True
+        posterior.add(EXACT, given, fits[is_closed[fits.event]])
+    posterior.is_open &= ~is_closed
