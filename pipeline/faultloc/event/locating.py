@@ -45,13 +45,16 @@ def locate_event(
 
 
 def solve_events(
-    recorded: Recorded, network: Network, method: str, settings: Settings
+    recorded: Recorded, network: Network, method: str, settings: Settings, *, many: bool = False
 ) -> list["Solved"]:
-    """The steps that every command takes once the events are in memory."""
+    """The steps that every command takes once the events are in memory.
+
+    If `many` calls are to come, it pays to load the compiled code, which gives the same answers.
+    """
     method = method_name(method)
     solved = {}
     for group in groups_of(recorded, network, settings.unsynchronised):
-        solutions = _solve(group, method, settings)
+        solutions = _solve(group, method, settings, many or len(group.events) > FEW_EVENTS)
         for row, event in enumerate(group.events.tolist()):
             solution = solutions[row : row + 1]
             own_lines = OwnLines(recorded, event, group, solution)
@@ -72,9 +75,9 @@ class Solved:
     misfit: Floats
 
 
-def _solve(group: EventGroup, method: str, settings: Settings) -> Solution:
+def _solve(group: EventGroup, method: str, settings: Settings, compiled: bool) -> Solution:
     grid = (group.network, group.sensors, settings)
     if method != DEFAULT_METHOD:
         return Solution.around(make_locator(method, *grid).locate(group.readings))
-    locator = shared_locator(*grid, group.clock, len(group.events) > FEW_EVENTS, group.record)
+    locator = shared_locator(*grid, group.clock, compiled, group.record)
     return locator.solve(group.readings, group.timeline)

@@ -5,6 +5,7 @@ import numpy as np
 from faultloc.core.arrays import Bools, Complexes, Floats, Texts
 from faultloc.core.errors import listing
 from faultloc.core.estimates import Status
+from faultloc.core.symmetrical import NEGATIVE
 from faultloc.grid.network import Network, warning_line
 from faultloc.locate.methods import DEFAULT_METHOD
 from faultloc.locate.result import LEAST_SENSORS, Cause, Caution, Solution
@@ -154,7 +155,10 @@ def _switching(solution: Solution, network: Network) -> str:
     if solution.cause[0] == Cause.OTHER_SWITCHING:
         return "switching or a trip: the change stays, and no fault fits it"
     if solution.cause[0] == Cause.LINE_SWITCHING:
-        return f"the switching of line {network.lines.name[element]}"
+        line = f"the switching of line {network.lines.name[element]}"
+        if solution.current[0, NEGATIVE]:
+            return line
+        return f"{line}; without the negative sequence, a broken conductor reads the same"
     bus = list_elements(network).index[element]
     drawn_mva = solution.drawn_mva[0]
     if np.isnan(drawn_mva):

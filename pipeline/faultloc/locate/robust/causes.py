@@ -13,13 +13,14 @@ from faultloc.locate.robust import hypotheses
 from faultloc.locate.robust.fits import Fits
 from faultloc.model.instruments import LEAST_SHARE
 from faultloc.model.measurement import MeasurementModel
-from faultloc.model.observed import LOG_RANGE, Observed, power
+from faultloc.model.observed import Observed, power
 
 # With no fault, readings are the load flow's noise at one of these sizes, against its rating.
 _QUIET_SIZES = np.array([0.001, 0.01, 0.1, 0.4, 1.0, 2.0, 5.0, 10.0])
 _RATED_PEAK = 6.0  # in variances
 _BANK_MVAR = 150.0  # a capacitor, a reactor or a load that the model lacks, at any bus
 _OF_THE_OUTPUT = 1.5  # a unit that trips takes its admittance away too
+_NARROWER = 2.0  # the range of its size, in the logarithm, than that of a fault
 _BALANCED = 0.15  # of the positive sequence: the other sequences of a switched load, as fitted
 SWITCHING = (Cause.SWITCHING_AT_A_BUS, Cause.LINE_SWITCHING, Cause.OTHER_SWITCHING)
 
@@ -64,7 +65,7 @@ def is_within_noise(observed: Observed) -> Bools:
 def _as_switching(fits: Fits, model: MeasurementModel) -> Fits:
     """A load step, a trip or a capacitor reads like a short circuit at its bus.
 
-    Only the prior on the current differs: it is balanced, and about as large as what the bus has.
+    Only the prior on the current differs: it is balanced, and no larger than what the bus has.
     """
     elements = model.signatures.elements
     at_bus = fits[(fits.cause == Cause.SHORT_CIRCUIT) & (elements.kind[fits.element] == Kind.BUS)]
@@ -72,8 +73,7 @@ def _as_switching(fits: Fits, model: MeasurementModel) -> Fits:
         return at_bus
     drawn = power(at_bus.current)
     size = drawn[:, 0] / _switchable_pu(model.solved)[elements.index[at_bus.element]] ** 2
-    # Gaussian, against the scale-free density that the fit was weighed with.
-    log_ratio = np.log(LOG_RANGE * size + 1e-30) - size
+    log_ratio = np.log(_NARROWER) - size
     if drawn.shape[1] > 1:
         unbalance = drawn[:, 1:].sum(axis=1) / (drawn[:, 0] + 1e-30)
         log_ratio -= unbalance / _BALANCED**2 + np.log(hypotheses.THREE_PHASE)
@@ -82,7 +82,7 @@ def _as_switching(fits: Fits, model: MeasurementModel) -> Fits:
 
 
 def _switchable_pu(network: Network) -> Floats:
-    """The RMS current that switching at each bus draws."""
+    """About the largest current that switching at each bus draws."""
     mva = np.full(len(network.buses), _BANK_MVAR)
     np.add.at(mva, network.loads.bus, abs(network.loads.s_mva))
     np.add.at(mva, network.infeeds.bus, abs(network.infeeds.s_mva))

@@ -111,7 +111,7 @@ def _followers(
 
 def _to_beat(hypothesis: Hypothesis, posterior: Posterior, setup: Setup) -> Floats:
     """The log evidence that each event's fits must come near, before their odds, to matter."""
-    rival = posterior.leader_of(setup) if hypothesis.follows else _without_a_slip(posterior)
+    rival = posterior.leader if hypothesis.follows else _without_a_slip(posterior)
     with np.errstate(invalid="ignore"):  # NaN for the events that are not tried
         return rival - np.log(hypothesis.odds) - setup.log_odds
 

@@ -191,6 +191,7 @@ SLIP_ODDS = {
 }
 CLOSED_AGAINST_MODEL = 0.02  # for each line that the model has open, in place of LINE_STATUS's
 
+_USUAL = [row for row in SHORT_CIRCUITS if not row.is_unusual]
 _OPEN_CONDUCTOR = Hypothesis(
     "open conductor", 0.01, Grid.REALISTIC, USUAL_ERRORS, ("realistic",), pattern=Pattern.LINE_ENDS
 )
@@ -202,9 +203,10 @@ _TWO_FAULTS = replace(
     allows_bad_sensors=False,
 )
 HYPOTHESES = (
-    *SHORT_CIRCUITS,
+    *_USUAL,
     _OPEN_CONDUCTOR,
-    *(replace(row, slip=slip) for slip in SLIP_ODDS for row in SHORT_CIRCUITS),
+    *(replace(row, slip=slip) for slip in SLIP_ODDS for row in _USUAL),
+    *(replace(row, slip=slip) for slip in Slip for row in SHORT_CIRCUITS if row.is_unusual),
     replace(_TWO_FAULTS, is_unusual=True),
     # With few readings, one fault can fit a realistic grid well although there were two.
     replace(_TWO_FAULTS, grid=Grid.AS_MODELLED, errors=ErrorModel(None), needs=_few_readings),
@@ -213,10 +215,10 @@ HYPOTHESES = (
 # Causes other than a fault. `causes.py` weighs them.
 NO_FAULT = 60.0  # high, because a fault too weak to stand out from the noise counts as none
 NO_PATTERN = 2e-3
-SWITCHING_AT_A_BUS = 0.02  # a load step, a generator trip, a capacitor or a reactor
+SWITCHING_AT_A_BUS = 0.01  # a load step, a generator trip, a capacitor or a reactor
 LINE_SWITCHING = 3.0  # against an open conductor
 ONE_PHASE_OPEN = 0.9  # of open conductors
-NEVER_CLEARED = 300.0  # how much likelier anything else is than a short circuit to go uncleared
+NEVER_CLEARED = 3000.0  # how much likelier anything else is than a short circuit to go uncleared
 
 # How often each element has a fault, against a line, which has about one a year.
 ELEMENT_WEIGHTS = {Kind.LINE: 1.0, Kind.TRANSFORMER: 0.02, Kind.BUS: 0.012}

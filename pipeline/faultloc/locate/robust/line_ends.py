@@ -96,7 +96,8 @@ def _log_odds_if_switched(fits: Fits) -> Floats:
     along = power(at_from - at_to)[:, 0] / 4
     stray = power(at_from + at_to)[:, 0] + (power(at_from) + power(at_to))[:, 1:].sum(axis=1)
     log_odds = np.log(hypotheses.LINE_SWITCHING) - stray / (_BALANCED**2 * along + 1e-30)
-    return log_odds.clip(-100)
+    small_currents = fits.current.shape[1] - 1
+    return (log_odds - small_currents * np.log(_BALANCED**2)).clip(-100)
 
 
 def _one_phase_open(likelihood: Likelihood, fits: Fits, rows: int) -> PseudoMeasurements:

@@ -100,14 +100,17 @@ class Setup:
 
 
 class Posterior:
-    """`setups[0]` is as given. Only the events that are still `is_open` are worked on."""
+    """`setups[0]` is as given. Only the events that are still `is_open` are worked on.
+
+    `leader` is each event's greatest log evidence so far.
+    """
 
     def __init__(self, given: Setup) -> None:
         events = len(given.observed)
         self.given = given
         self.setups = [given]
         self.is_open = np.ones(events, bool)
-        self._leader = np.full(events, -np.inf)
+        self.leader = np.full(events, -np.inf)
         self._by_row: dict[tuple[str, Slip], list[Fits]] = {}
         self._leaders: dict[Setup, Floats] = {}
         self._log_assumed = np.full(events, -np.inf)
@@ -134,8 +137,8 @@ class Posterior:
         best = fits.best()
         own = self.leader_of(setup)
         own[best.event] = np.maximum(own[best.event], best.total)
-        better = best[best.total > self._leader[best.event]]
-        self._leader[better.event] = better.total
+        better = best[best.total > self.leader[best.event]]
+        self.leader[better.event] = better.total
         self._log_assumed[better.event] = self._log_odds_assumed(better, setup)
 
     def leader_of(self, setup: Setup) -> Floats:
