@@ -46,6 +46,7 @@ _SUDDEN = 2.5  # times the usual speed of the frames beside a step
 _VERY_SUDDEN = 5.0  # for a step that comes later than a usual clearing
 _GONE = 0.5  # of the fault's change
 _SAME_STEP = 0.7  # the cosine between two frames' steps that belong to one edge
+_ERRATIC_STEP = 0.1  # that cosine, where the first of them is erratic
 _SAME_PLACE = 0.8  # the cosine between a fault's change and a step that only scales it
 # Of the change squared. Fault current is about square to load current, which would give 1.
 _LEAST_GROWTH = 0.2
@@ -184,8 +185,11 @@ class _Course:
         if self.speed[row] <= least_share * self.speed_of(step):
             return False
         # While a filter's window holds the step, the waves' offsets make the frames erratic.
-        is_erratic = max(top, row) - min(foot, row - 1) < _ERRATIC_S / self.step_s
-        return is_erratic or _agreement(self.moves[row], self.move_of(step)) > _SAME_STEP
+        erratic_frames = _ERRATIC_S / self.step_s
+        if top - foot + 1 < erratic_frames:
+            return True
+        least = _ERRATIC_STEP if top - foot < erratic_frames else _SAME_STEP
+        return _agreement(self.moves[row], self.move_of(step)) > least
 
     def goes_on(self, step: _Step) -> bool:
         """Whether it keeps its pace for longer than a filter takes, as only a swing does."""

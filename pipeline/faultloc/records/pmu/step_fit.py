@@ -23,7 +23,9 @@ from faultloc.core.symmetrical import POSITIVE
 from faultloc.records.pmu.detection import Disturbance
 from faultloc.records.pmu.excerpt import Span, frame_steps_s
 
-_READ_AT_CYCLES = 1.5  # into the fault: as early as a P-class filter settles, with a margin
+_SETTLING_CYCLES = 1.1  # from a step until a P-class filter has settled, with a margin
+_EARLY_CYCLES = 1.75  # into a fault: the machines have hardly moved, and most filters have risen
+_SHORTEST_CYCLES = 1.5  # of a fault
 _DURING = Span(0.1, 5)  # the most that is fitted of a long fault
 _BEYOND = Span(0.05, 4)  # what is fitted after the next step
 
@@ -45,8 +47,8 @@ _POINTS = np.linspace(-0.5, 0.5, 201)  # of a window's length
 # Errors and priors are shares of the sensor's largest change.
 _SETTLED_ERROR = 0.002
 _FILTER_ERROR = 0.02  # in the middle of its window, as no PMU has exactly these
-_LAG_ERROR = 0.15  # for `_LAG_CYCLES` after the next step, while poles and ends open in turn
-_LAG_CYCLES = 1.5
+_LAG_ERROR = 0.15  # in the `_LAG_CYCLES` around the next step, while poles and ends open in turn
+_LAG_CYCLES = np.array([[-0.7], [1.4]])
 _BEND_PER_S2 = 6.0  # the machines' decay and swing leave a straight line by this times t squared
 _LEAST_NOISE = 2e-4
 # The prior standard deviations of the states before, during and after, and of their drifts in 1 s.
@@ -163,7 +165,7 @@ class _Fits(NamedTuple):
 
 
 def fit_steps(disturbance: Disturbance, cycle_s: float) -> StepFit:
-    """The change is that of the disturbance's first stage, `_READ_AT_CYCLES` after its start."""
+    """The change is that of the disturbance's first stage, at an early frame that can be settled."""
     excerpt = disturbance.excerpt
     step_s = excerpt.step_s
     start_s, next_s, after_next_s = (*disturbance.steps_s, np.inf, np.inf)[:3]
@@ -189,7 +191,7 @@ def fit_steps(disturbance: Disturbance, cycle_s: float) -> StepFit:
     strongest = frames.of_sensors(np.argsort(-largest + _SEEN * noise)[:_TIMING_SENSORS])
     rough_s = np.array([start_s, seconds[-1] + _NEVER_S if is_long else next_s])
     times_s, mean_s = _likely_times(strongest, filters, rough_s, step_s, cycle_s, is_long)
-    fits = _fit(frames, filters, times_s, cycle_s)
+    fits = _fit(frames, filters, times_s, _instant_s(seconds, mean_s, cycle_s))
 
     weights = _filter_weights(fits.log_evidence, filters.prior)
     states = np.einsum("nfs,nfskq->nskq", weights, fits.states)
@@ -241,9 +243,11 @@ def _likely_times(
         starts_s = mean_s[0] + reach_s[0] * offsets
         nexts_s = mean_s[1:] if is_long else mean_s[1] + reach_s[1] * offsets
         times_s = np.stack(np.meshgrid(starts_s, nexts_s), axis=-1).reshape(-1, 2)
-        duration_s = np.maximum(times_s[:, 1] - times_s[:, 0], cycle_s / 2)
+        duration_s = np.maximum(times_s[:, 1] - times_s[:, 0], _SHORTEST_CYCLES * cycle_s)
         times_s[:, 1] = times_s[:, 0] + duration_s
-        by_filter = _fit(frames, filters, times_s, cycle_s).log_evidence
+        by_filter = _fit(
+            frames, filters, times_s, _instant_s(frames.seconds, mean_s, cycle_s)
+        ).log_evidence
         by_filter += np.log(filters.prior)[:, None]
         by_sensor = np.logaddexp.reduce(by_filter, axis=1)
         log_weight = by_sensor.mean(axis=1) * min(_INDEPENDENT_SENSORS, by_sensor.shape[1])
@@ -259,7 +263,19 @@ def _likely_times(
     return times_s[np.searchsorted(np.cumsum(weight), shares)], mean_s
 
 
-def _fit(frames: _Frames, filters: _Filters, times_s: Floats, cycle_s: float) -> _Fits:
+def _instant_s(seconds: Floats, times_s: Floats, cycle_s: float) -> float:
+    """When the change is read: at a frame if possible, since a drift is poorly known."""
+    middle_s = times_s.mean()
+    inside_s = seconds[(seconds > times_s[0]) & (seconds < times_s[1])]
+    clear_s = inside_s[
+        abs(inside_s - middle_s) < middle_s - times_s[0] - _SETTLING_CYCLES * cycle_s
+    ]
+    if len(clear_s):
+        return float(clear_s[abs(clear_s - times_s[0] - _EARLY_CYCLES * cycle_s).argmin()])
+    return float(inside_s[abs(inside_s - middle_s).argmin()] if len(inside_s) else middle_s)
+
+
+def _fit(frames: _Frames, filters: _Filters, times_s: Floats, instant_s: float) -> _Fits:
     """Minimise |(x - B a) / error|^2 + |a / prior|^2, for each (t0, t1), filter and sensor.
 
     B is the response to the six parts of the three states. The errors' scale is left open, so a
@@ -270,7 +286,7 @@ def _fit(frames: _Frames, filters: _Filters, times_s: Floats, cycle_s: float) ->
     rise, rise_ramp, rise_error = filters.responses(since_start_s)
     fall, fall_ramp, fall_error = filters.responses(since_next_s)
     duration_s = (times_s[:, 1] - times_s[:, 0])[:, None, None]
-    read_at_s = _READ_AT_CYCLES * cycle_s
+    read_at_s = (instant_s - times_s[:, 0])[:, None, None]
     pulse = rise - fall
     drift = rise_ramp - fall_ramp - duration_s * fall - read_at_s * pulse
     before = np.broadcast_to(since_start_s[:, None] - read_at_s, pulse.shape)
@@ -281,7 +297,7 @@ def _fit(frames: _Frames, filters: _Filters, times_s: Floats, cycle_s: float) ->
     basis *= prior[:, :, None]
 
     bend = _BEND_PER_S2 * (pulse * before**2 + fall * since_next_s[:, None] ** 2)
-    lag_edges_s = since_next_s.mean(axis=0) - np.array([[0], [_LAG_CYCLES * cycle_s]])
+    lag_edges_s = since_next_s.mean(axis=0) - _LAG_CYCLES * filters.cycle_s
     lag = _LAG_ERROR * np.diff(filters.responses(lag_edges_s)[0], axis=0)
     model_variance = (_SETTLED_ERROR * rise) ** 2 + rise_error**2 + fall_error**2 + lag**2 + bend**2
     noise_variance = (frames.noise**2 + _LEAST_NOISE**2)[:, None]
