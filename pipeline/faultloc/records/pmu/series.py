@@ -13,12 +13,12 @@ from faultloc.grid.sensors import Sensors
 from faultloc.records import rotation
 from faultloc.records.dead_lines import with_dead_lines
 from faultloc.records.levels import check_levels
-from faultloc.records.pmu.detection import INCIDENT_S, Disturbance, detect
+from faultloc.records.pmu.detection import INCIDENT_S, USUAL_FAULT_S, Disturbance, detect
 from faultloc.records.pmu.excerpt import Series, frame_steps_s, steady_state
 from faultloc.records.pmu.frames import Frames, joined
 from faultloc.records.pmu.step_fit import StepFit, fit_steps
 from faultloc.records.pmu.time_stamps import Times
-from faultloc.records.pmu.triggers import lower_quantile
+from faultloc.records.pmu.triggers import lower_quantile, trigger_frames
 from faultloc.records.recorded import Recorded, Timing, Trace, if_any
 
 LEAST_FRAMES = 5
@@ -78,7 +78,7 @@ def series_events(
     pre, change = states.swapaxes(0, 1)  # each is (events, sensors, 3)
 
     clock_numbers, clock_notes = _free_clocks(frames, series, sensors, events)
-    notes += clock_notes
+    notes += clock_notes + _notes_on_the_ends(times, series, events)
     recorded = Recorded(
         events=[name, *(f"{name}, fault {number}" for number in range(2, len(events) + 1))],
         sensors=sensors,
@@ -173,6 +173,36 @@ def _largest(series: Series, fits: list[StepFit]) -> Floats:
     """Each sensor's largest positive sequence, before or during any of the events."""
     states = np.array([(fit.pre, fit.pre + fit.change) for fit in fits])[..., POSITIVE]
     return np.nan_to_num(abs(states)).max(axis=(0, 1)) * series.base
+
+
+def _notes_on_the_ends(times: Times, series: Series, events: list[Disturbance]) -> list[str]:
+    """A series with no whole fault may have been cut within one. Its clearing is then a step."""
+    if any(event.is_cleared for event in events):
+        return []
+    seconds = series.seconds
+
+    def triggers(rows: slice) -> Ints:
+        positive = series.sequences[rows, :, POSITIVE]
+        return trigger_frames(seconds[rows], positive, series.base, series.is_voltage)
+
+    if not events:
+        last = len(seconds[-_RATE_FRAMES:]) - 1
+        is_cut = last in triggers(slice(-_RATE_FRAMES, None))
+        return ["its last frame steps, so a fault may start there; export more"] if is_cut else []
+    lead_s = events[0].start_s - seconds[0]
+    if lead_s > USUAL_FAULT_S:
+        return []
+    if 1 in triggers(slice(_RATE_FRAMES)):
+        raise InputError(
+            f"{times.place(1)}: the event starts here, with too little before it; export at least "
+            "four frames from before the fault"
+        )
+    if events[0].draws_current:
+        return []
+    return [
+        f"the series starts only {1e3 * lead_s:.0f} ms before this step, which may be the clearing "
+        "of a fault; export more from before it"
+    ]
 
 
 def _free_clocks(
