@@ -174,6 +174,6 @@ def test_records_together_show_what_is_too_faint_for_each(is_cleared):
 def test_a_series_that_is_cut_within_the_fault_says_so():
     seconds, frames = _frames(_incident(clearing_s=0.1))
     with pytest.raises(faultloc.InputError, match="too little before it"):
-        _read(seconds[35:], frames[35:])
+        _read(seconds[36:], frames[36:])
     assert "may be the clearing" in _read(seconds[38:], frames[38:]).notes[0][-1]
     assert "a fault may start there" in _read(seconds[:37], frames[:37]).notes[0][-1]

@@ -5,11 +5,11 @@ from itertools import chain
 import numpy as np
 
 from faultloc.core.errors import InputError
+from faultloc.core.readings import MOST_OFF_NOMINAL
 from faultloc.grid.circuit import Circuit
 from faultloc.grid.network import Network
 from faultloc.records.recorded import Recorded
 
-_MOST_OFF_NOMINAL = 0.3
 # What voltages of so many times nominal are likely to be.
 _VOLTAGE_LEVELS = {"line to line": (1.5, 2), "peak values": (1.3, 1.5), "in kV": (5e-4, 2e-3)}
 _DEAD_PU = 0.3
@@ -29,10 +29,10 @@ def _check_voltages(recorded: Recorded, source: str) -> None:
     sensors = recorded.sensors
     levels = (abs(recorded.readings.pre) / sensors.base)[:, sensors.is_voltage]
     levels = levels[levels > 0]
-    if (abs(levels - 1) < _MOST_OFF_NOMINAL).any():
+    if (abs(levels - 1) < MOST_OFF_NOMINAL).any():
         levels = levels[levels > _DEAD_PU]  # the others are of dead lines, or are bad sensors
     level = np.median(levels) if levels.size else 1.0
-    if abs(level - 1) >= _MOST_OFF_NOMINAL:
+    if abs(level - 1) >= MOST_OFF_NOMINAL:
         causes = (cause for cause, (low, high) in _VOLTAGE_LEVELS.items() if low < level < high)
         cause = next(causes, "in another unit")
         raise InputError(

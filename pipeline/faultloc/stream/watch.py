@@ -198,7 +198,8 @@ class Watch:
                 times_us = capture.stretch.microseconds
                 first = moment_of(times_us[np.searchsorted(times_us, start_us)])
                 self._name = self._name or f"{first:%Y-%m-%d_%H-%M-%S.%f}"[:-3]
-        waits_s = [e.known_s - now_s for e in detected.events + detected.others if e.known_s > now_s]
+        found = detected.events + detected.others
+        waits_s = [each.known_s - now_s for each in found if each.known_s > now_s]
         self._pause_s = min([_LOOK_EVERY_S, *waits_s])
         assert self._triggered_us is not None
         if not waits_s and self._looked_us > self._triggered_us + self._us(_UNDECIDED):
