@@ -293,11 +293,26 @@ def test_windows_by_hand_choose_the_stage_of_an_evolving_fault(tmp_path):
     assert answer.timing.pre_window_s == pytest.approx((-0.07, -0.03), abs=0.001)
 
 
-def test_two_like_faults_at_unlike_frequencies_are_doubted(tmp_path, usual):
-    paths = write_ends(tmp_path, usual)
-    paths[1].write_text(paths[1].read_text().replace("\n1920,", "\n1921,"))  # 0.03 Hz
-    answer = locate(tmp_path, paths)
-    assert (answer.status, "60.000 and 60.031 Hz" in answer.notes[-1]) == ("ambiguous", True)
+@pytest.mark.parametrize(
+    ("rate_hz", "off_s", "status"),
+    [
+        (1921, 0.055, "located"),
+        (1920, 0.07, "located"),
+        (1921, 0.07, "ambiguous"),
+        (1923, 0.055, "ambiguous"),
+    ],
+)
+def test_two_like_faults_differ_in_frequency_and_duration(tmp_path, rate_hz, off_s, status):
+    paths = []
+    for end, own_s in enumerate((0.055, off_s)):
+        circuit, _, place = plain(None, closings=([ALWAYS], [ALWAYS]))
+        circuit.fault(place, "A-G", 5, off_s=own_s)
+        (tmp_path / str(end)).mkdir()
+        paths.append(write_ends(tmp_path / str(end), circuit.run(0.12))[end])
+    first, second = paths
+    second.write_text(second.read_text().replace("\n1920,", f"\n{rate_hz},"))  # 0.03 Hz a step
+    answer = locate(tmp_path, [first, second])
+    assert (answer.status, "of one event" in str(answer)) == (status, status == "ambiguous")
 
 
 @pytest.mark.parametrize(("phases", "vt"), [("ABC", 1), ("A-G", 1), ("BC", 0)])

@@ -138,7 +138,7 @@ def test_a_report_replaces_no_input(cli, copied, name):
     ("words", "cause"),
     [
         ([RECORDS[0], RECORDS[1]], "give the line file first"),
-        ([EXAMPLE / "line.yaml", RECORDS[0], RECORDS[0]], "both from the station North"),
+        ([EXAMPLE / "line.yaml", RECORDS[0], RECORDS[0]], "already another end's"),
         ([EXAMPLE / "line.yaml", *RECORDS, RECORDS[0]], "only 2 ends"),
         ([EXAMPLE / "line.yaml", *RECORDS, "--fault-window", "0.1,0.105"], "a cycle or more"),
         ([EXAMPLE / "line.yaml", *RECORDS, "--draft"], "it exists"),

@@ -138,3 +138,27 @@ def test_a_relays_remote_and_derived_channels_are_not_its_own(tmp_path, north, c
     cli("line", tmp_path / "new.yaml", path, "--draft")
     draft = (tmp_path / "new.yaml").read_text()
     assert ("voltages: [VA, VB, VC]" in draft, "AR" in draft) == (True, False)
+
+
+def test_records_that_name_one_station_keep_their_order(tmp_path, cli):
+    folder = shutil.copytree(EXAMPLE, tmp_path / "line")
+    records = [folder / "north.cfg", folder / "south.cfg"]
+    records[1].write_text(records[1].read_text().replace("South", "North"))
+    answer = locate(tmp_path, *records)
+    assert (answer.status, "all name the station North" in answer.notes[0]) == ("ambiguous", True)
+    half_named = write_yaml(tmp_path / "b.yaml", **LINE, ends=["North", "end 2"])
+    for given in (records, [None, records[1]]):
+        answer = faultloc.locate_line(half_named, *given)
+        assert (answer.status, answer.distance_km) == ("located", pytest.approx(TRUE_KM, abs=1.5))
+    cli("line", tmp_path / "new.yaml", *records, "--draft")
+    assert "North" not in (tmp_path / "new.yaml").read_text()
+
+
+def test_a_draft_adds_two_breakers_if_the_relay_does(tmp_path, north, cli):
+    halves = {f"{k}{side}": v / 2 for k, v in only(north, "I").items() for side in "WX"}
+    path = written(tmp_path / "n.cfg", only(north, "V") | halves)
+    settings = "CTRW=240 PTRY=2000 Z1MAG=1.67 Z1ANG=84 Z0MAG=5.17 Z0ANG=76.3 LL=36.4 LINEI=COMB"
+    path.with_suffix(".hdr").write_text(settings)
+    cli("line", tmp_path / "new.yaml", path, "--draft")
+    answer = faultloc.locate_line(tmp_path / "new.yaml", path)
+    assert answer.distance_km == pytest.approx(TRUE_KM, abs=0.3)

@@ -7,8 +7,10 @@ from pathlib import Path
 
 import numpy as np
 
-from faultloc.core.errors import InputError
+from faultloc.core.errors import InputError, listing
 from faultloc.files.text import plain
+from faultloc.line.finding import CHECK
+from faultloc.line.inputs.line_file import unnamed_end
 from faultloc.records.comtrade.read import find_file, read_record, read_records
 from faultloc.records.record import TRAVELLING_WAVE_HZ, Record
 
@@ -62,15 +64,18 @@ def assign(given: Sequence[Given], names: list[str]) -> tuple[dict[int, EndRecor
             half.records.ordinary = _currents_first(half.records.ordinary + records.ordinary)
             continue
         position = (entries[-1].position + 1 if entries else 0) + skipped
+        if skipped and names[position : position + 1] == [unnamed_end(position)]:
+            named = None  # it was put there on purpose, and that end's name says nothing against it
         entries.append(_Entry(records, position, named))
         skipped = 0
     if not ordinary and not fast:
         raise InputError("give the record of at least one end")
 
+    notes = _forget_shared_names(ordinary, names) + _forget_shared_names(fast, names)
     by_end = {end: entry.records for end, entry in _placed(ordinary, names).items()}
     for end, entry in _placed(fast, names).items():
         by_end.setdefault(end, EndRecords()).fast = entry.records.fast
-    notes = [
+    notes += [
         f"{entry.records.all[0].name} names the station {names[entry.named]}, so it is taken for "
         "that end"
         for entry in ordinary + fast
@@ -142,6 +147,23 @@ def _completes(entry: _Entry, records: EndRecords, named: int | None) -> bool:
     return is_near and _count(currents, False) >= 3 and _count(voltages, True) >= 2
 
 
+def _forget_shared_names(entries: list[_Entry], names: list[str]) -> list[str]:
+    """Records that name one station keep their order. It is suspect if the others have names."""
+    named = [entry.named for entry in entries]
+    shared = [
+        entry for entry in entries if entry.named is not None and named.count(entry.named) > 1
+    ]
+    for entry in shared:
+        entry.named = None
+    if not shared or any(name == unnamed_end(end) for end, name in enumerate(names)):
+        return []
+    first = [entry.records.all[0] for entry in shared]
+    return [
+        f"{CHECK} the records: {listing(record.name for record in first)} all name the station "
+        f"{first[0].station}, so they are taken in the order given"
+    ]
+
+
 def _placed(entries: list[_Entry], names: list[str]) -> dict[int, _Entry]:
     by_end: dict[int, _Entry] = {}
     for entry in sorted(entries, key=lambda entry: entry.named is None):
@@ -149,11 +171,6 @@ def _placed(entries: list[_Entry], names: list[str]) -> dict[int, _Entry]:
         free = [end for end in range(len(names)) if end not in by_end]
         if not free or (entry.named is None and entry.position >= len(names)):
             raise InputError(f"{path}: the line has only {len(names)} ends; give one record each")
-        if entry.named is not None and entry.named in by_end:
-            raise InputError(
-                f"{by_end[entry.named].records.all[0].path} and {path} are both from the station "
-                f"{names[entry.named]}; give one record of each end"
-            )
         by_position = entry.position if entry.position in free else free[0]
         by_end[by_position if entry.named is None else entry.named] = entry
     return by_end

@@ -34,6 +34,7 @@ def live_sets(record: Record, is_voltage: bool | None) -> list[list[Channel]]:
     """The record's different three-phase sets of one kind, measured at its own end."""
     sets = [[record.channels[i] for i in three] for three in phase_sets(record, (is_voltage,))]
     sets = [three for three in sets if not _NOT_OWN.search(plain(three[0].name))] or sets
+    sets.sort(key=lambda three: not _is_plain(three))  # of two that are alike, IA outranks IAW
     values = [np.nan_to_num([channel.values for channel in three]) for three in sets]
     sizes = [each.std(axis=1).max() for each in values]
     kept: list[int] = []
@@ -64,7 +65,7 @@ def choose(
         sets = [three for i in range(len(between)) if are_between_phases(three := between[i:][:3])]
     if not sets and in_any_unit:
         sets = [three for three in live_sets(record, None) if _is_named_as(three[0], is_voltage)]
-    plain_sets = [s for s in sets if [fold(each.name).split("(")[0] for each in s] in _PLAIN_NAMES]
+    plain_sets = [three for three in sets if _is_plain(three)]
     if len(plain_sets) == 1 and (_has_relay_copies(sets) or _is_total(plain_sets[0], sets)):
         return plain_sets[0]
     if len(sets) > 1:
@@ -96,6 +97,10 @@ def what_lacks(record: Record, is_voltage: bool, line_path: Path) -> str:
         f"{record.name} has {has}, but a distance needs the {kind} of all three phases{residual}; "
         f"export them too, or join a record that has them, as in {record.name}+other.cfg"
     )
+
+
+def _is_plain(three: list[Channel]) -> bool:
+    return [fold(each.name).split("(")[0] for each in three] in _PLAIN_NAMES
 
 
 def _is_named_as(channel: Channel, is_voltage: bool) -> bool:

@@ -14,6 +14,7 @@ from faultloc.core.errors import InputError
 from faultloc.files.atomic import write_text
 from faultloc.files.text import fold, read_bytes
 from faultloc.line.inputs.channels import choose, kind_of, live_sets
+from faultloc.line.inputs.line_file import unnamed_end
 from faultloc.records.comtrade.read import find_file, read_record
 from faultloc.records.record import TRAVELLING_WAVE_HZ, Channel, Record
 
@@ -38,17 +39,17 @@ def write_draft(path: Path, paths: Sequence[Path | None]) -> bool:
     found = next(filter(None, stated), None)
     blank = ["length_km:", "z1_ohm:  # [R, X] of the whole line, primary", "z0_ohm:"]
     lines = [*(found.lines if found else blank), "ends:"]
-    names: list[str] = []
-    for number, (record, own) in enumerate(zip(records, stated, strict=True), 1):
-        name = record.station.strip() if record and "FID=" not in record.station else ""
-        names.append(name if name and fold(name) not in map(fold, names) else f"end {number}")
-        lines.append(f"  - name: {_flow(names[-1])}")
+    stations = [r.station.strip() if r and "FID=" not in r.station else "" for r in records]
+    for end, (record, own) in enumerate(zip(records, stated, strict=True)):
+        is_unique = [fold(each) for each in stations].count(fold(stations[end])) == 1
+        name = stations[end] if stations[end] and is_unique else unnamed_end(end)
+        lines.append(f"  - name: {_flow(name)}")
         for is_voltage in (False, True) if record else ():
             assert record
             known = own.currents if own and not is_voltage else None
             lines += _channel_lines(record, is_voltage, known)
-    if len(names) < 2:
-        lines.append("  - name: end 2")
+    if len(records) < 2:
+        lines.append(f"  - name: {unnamed_end(1)}")
     write_text(path, "\n".join(lines) + "\n")
     return found is not None
 
@@ -69,7 +70,7 @@ def _channel_lines(record: Record, is_voltage: bool, known: list[Channel] | None
     numbers = {id(channel): number for number, channel in enumerate(record.channels, 1)}
     lines: list[str] = []
     for three in filter(None, sets):
-        names = [c.name if folded.count(fold(c.name)) == 1 else numbers[id(c)] for c in three]
+        names = [c.name if folded.count(fold(c.name)) <= 1 else numbers[id(c)] for c in three]
         lines.append(f"    {'# ' if lines else ''}{kind_of(is_voltage)}: {_flow(names)}")
     if len(lines) > 1:
         lines[0] += "  # CHECK: the largest of several"
@@ -103,8 +104,19 @@ def _sel_settings(record: Record) -> _Stated | None:
             f"z0_secondary_ohm: {{magnitude: {z0:g}, angle_deg: {z0_deg:g}}}",
             f"ct_ratio: {ct_ratio:g}",
             f"vt_ratio: {vt_ratio:g}",
-        ]
+        ],
+        _sel_currents(record),
     )
+
+
+def _sel_currents(record: Record) -> list[Channel] | None:
+    """A relay on two breakers says in LINEI whether the line's current is their sum."""
+    if not re.search(r'(?<!\w)LINEI"?\s*(?::?=|,)\s*"?COMB', record.header):
+        return None
+    try:
+        return choose(record, tuple(f"I{phase}W+I{phase}X" for phase in "ABC"), is_voltage=False)
+    except InputError:
+        return None
 
 
 def _length_line(length: float, x1_ohm: float) -> str:

@@ -86,6 +86,10 @@ class LineData(_Route):
     rotation: TypedRotation | None = None
 
 
+def unnamed_end(end: int) -> str:
+    return f"end {end + 1}"
+
+
 def data_notes(line: Line) -> list[str]:
     """On impedances that no line has, as they are likely to be in another unit or form."""
     sections = [each for leg in line.legs for each in leg if not each.is_capacitor]
@@ -131,8 +135,8 @@ class LineFile:
         data = file.validate(LineData)
         given = [*data.ends, EndData(), EndData()][: max(len(data.ends), 2)]
         ends = tuple(
-            end.model_copy(update={"name": end.name or f"end {number}"})
-            for number, end in enumerate(given, 1)
+            end.model_copy(update={"name": end.name or unnamed_end(number)})
+            for number, end in enumerate(given)
         )
         if len({fold(end.name) for end in ends}) < len(ends):
             raise InputError(f"{file.place('ends')}: two ends have one name; rename one")
