@@ -117,15 +117,16 @@ def _says_no_fault(table: Table) -> list[bool]:
 def _lines(table: Table, key: str, network: Network) -> Ints:
     """Two rows: each cell's line, and whether its name starts from the to bus.
 
-    A column holds indices, as `truth.line` does, if its heading says so, or if it holds only whole
-    numbers of which some are not names.
+    A column holds indices, as `truth.line` does, if its heading says so. It does too if it has a
+    whole number that is no line's name, and no name but such numbers.
     """
-    texts = {text for text in _texts(table, key) if text.lower() not in MISSING}
-    texts = {text for text in texts if column_key(text) != _NO_FAULT}
+    texts = set(_texts(table, key))
+    names = {text for text in texts if _is_name(network, text)}
+    numbers = set(filter(_INDEX.fullmatch, texts))
     parse = _line_end
     if table.find(key) is None:
         key, parse = f"{key}_index", _line_at
-    elif all(map(_INDEX.fullmatch, texts)) and not all(_is_name(network, t) for t in texts):
+    elif names < numbers:
         parse = _line_at
     return np.array(_read(table, key, partial(parse, network), (-1, False)), int).T
 

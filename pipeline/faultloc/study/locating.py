@@ -29,7 +29,7 @@ from faultloc.store.recordings import read_recordings, recorded_conditions, reco
 from faultloc.store.results import results_layout
 from faultloc.store.resumable import resuming
 from faultloc.store.stored import StoredFile
-from faultloc.study.locator_runs import EventGroup, Job, View, locate_chunk
+from faultloc.study.locator_runs import ConditionRows, Job, View, locate_chunk
 from faultloc.study.simulating import events_a_chunk, write_all
 
 Methods = Sequence[str] | Mapping[str, str | LocatorFactory]
@@ -107,7 +107,7 @@ def _views(plan: Plan, settings: Settings) -> list[View]:
 
 def _groups(
     stored: StoredFile, rows: slice, views: list[View], recorded: list[int]
-) -> list[EventGroup]:
+) -> list[ConditionRows]:
     """Events by the outage that the locator is told of, and by condition to time each apart."""
     outage = stored.read("measured/outage", rows)
     condition = stored.read("truth/condition", rows)
@@ -121,7 +121,7 @@ def _groups(
             with stored.reading():
                 own = own[outage[condition == number] == line]
             recordings = read_recordings(stored, number, own)[1]
-        groups.append(EventGroup(line, views[number], members, recordings))
+        groups.append(ConditionRows(line, views[number], members, recordings))
     return groups
 
 

@@ -41,7 +41,7 @@ class View:
 
 
 @dataclass(frozen=True)
-class EventGroup:
+class ConditionRows:
     """Rows of a chunk that share a condition, and the open line that the locator is told of."""
 
     outage: int
@@ -61,7 +61,7 @@ class Job:
     has_recordings: bool = field(compare=False)
 
 
-def locate_chunk(job: Job, readings: Readings, groups: list[EventGroup]) -> dict[str, Floats]:
+def locate_chunk(job: Job, readings: Readings, groups: list[ConditionRows]) -> dict[str, Floats]:
     columns: dict[str, dict[str, Any]] = {}
     for label in job.methods:
         columns[label] = Estimates.blank(len(readings), len(job.sensors)).columns()
@@ -94,7 +94,7 @@ class _Found(NamedTuple):
     arrays: dict[str, Any]
 
 
-def _from_phasors(job: Job, label: str, group: EventGroup, readings: Readings) -> _Found:
+def _from_phasors(job: Job, label: str, group: ConditionRows, readings: Readings) -> _Found:
     locator, used = _prepared(job, label, group.outage, group.view)
     seen = select(readings[group.rows], group.view.sequences, used)
     started = time.perf_counter()
@@ -104,7 +104,7 @@ def _from_phasors(job: Job, label: str, group: EventGroup, readings: Readings) -
     return _Found(label, group.rows, used, estimates.columns() | {"seconds": seconds})
 
 
-def _from_recordings(job: Job, group: EventGroup, recordings: Recordings) -> Iterator[_Found]:
+def _from_recordings(job: Job, group: ConditionRows, recordings: Recordings) -> Iterator[_Found]:
     """Each recording goes through detection once. Its time is added to every method's."""
     # Imported here, so that a study of phasors does not wait for the code that reads samples.
     from faultloc.study.recorded_runs import detect, first_fault, refusal
@@ -127,7 +127,7 @@ def _from_recordings(job: Job, group: EventGroup, recordings: Recordings) -> Ite
 
 
 def _answers(
-    job: Job, label: str, group: EventGroup, recorded: "Recorded", columns: Ints
+    job: Job, label: str, group: ConditionRows, recorded: "Recorded", columns: Ints
 ) -> tuple[Estimates, Ints, float]:
     """For each event found in a recording; the sensors that they are of; and the seconds taken."""
     from faultloc.study.recorded_runs import estimate_events

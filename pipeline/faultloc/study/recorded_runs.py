@@ -70,8 +70,8 @@ def estimate_events(
     recorded: Recorded, network: Network, method: str, settings: Settings
 ) -> Estimates:
     """The answers that `faultloc event` would print, one row each."""
-    answers = [solved.answer for solved in solve_events(recorded, network, method, settings)]
-    return Estimates.join([_estimate(answer, network, recorded.sensors) for answer in answers])
+    solved = solve_events(recorded, network, method, settings, many=True)
+    return Estimates.join([_estimate(each.answer, network, recorded.sensors) for each in solved])
 
 
 def _estimate(answer: Answer, network: Network, sensors: Sensors) -> Estimates:
