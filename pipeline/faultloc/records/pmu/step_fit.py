@@ -165,7 +165,7 @@ class _Fits(NamedTuple):
 
 
 def fit_steps(disturbance: Disturbance, cycle_s: float) -> StepFit:
-    """The change is that of the disturbance's first stage, at an early frame that can be settled."""
+    """The change is that of the first stage, at an early frame that can be settled."""
     excerpt = disturbance.excerpt
     step_s = excerpt.step_s
     start_s, next_s, after_next_s = (*disturbance.steps_s, np.inf, np.inf)[:3]
