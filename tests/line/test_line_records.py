@@ -1,6 +1,7 @@
 """Records as they come: in any order, in halves, in strange units, and with a relay's extras."""
 
 import shutil
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -10,7 +11,10 @@ from conftest import EXAMPLES, write_yaml
 from faultloc import InputError
 from faultloc.line.inputs.assigning import end_named_by
 from faultloc.line.inputs.channels import choose
+from faultloc.line.locating import work_out
 from faultloc.records.comtrade.read import read_record
+from faultloc.records.record import StatusChannel
+from faultloc.signals.windows import Windows
 from synthesis import Recorder, write_record
 
 EXAMPLE = EXAMPLES / "line"
@@ -162,3 +166,14 @@ def test_a_draft_adds_two_breakers_if_the_relay_does(tmp_path, north, cli):
     cli("line", tmp_path / "new.yaml", path, "--draft")
     answer = faultloc.locate_line(tmp_path / "new.yaml", path)
     assert answer.distance_km == pytest.approx(TRUE_KM, abs=0.3)
+
+
+def test_the_page_gets_the_status_channels_that_change():
+    record = read_record(EXAMPLE / "north.cfg")
+    statuses = (StatusChannel("TRIP", record.time_s > 0.1), StatusChannel("EN", record.time_s > -1))
+    [worked] = work_out(
+        EXAMPLE / "line.yaml", [replace(record, read_statuses=lambda: statuses)], Windows()
+    )
+    [trip] = worked.read_statuses()
+    assert trip.sensor == "North: TRIP"
+    assert trip.time_s[trip.values.argmax()] == pytest.approx(0.02, abs=0.001)

@@ -1,6 +1,8 @@
 """From the phasors of one occurrence of a fault to a line's terminals, and on to a finding."""
 
 from dataclasses import dataclass, replace
+from itertools import groupby
+from operator import itemgetter
 
 import numpy as np
 
@@ -18,6 +20,7 @@ from faultloc.signals.streams import Window
 from faultloc.signals.windows import SETTLING, cycle_starts
 
 CLOSED_ONTO_FAULT = "the line carried no load beforehand, so it seems to be closed onto the fault"
+_PART_OF_THE_TIME = "current stays in the line for only part of the fault: it may have spread there"
 
 _SLIDING_CYCLES = 1.25  # the shortest window that follows a DC offset well
 _SLIDING_STEP_CYCLES = 0.25
@@ -77,7 +80,10 @@ def locate_occurrence(
             for each, middle_s in zip(windows, middles_s, strict=True)
             if (is_used := window[0] <= middle_s <= window[1]) or not is_brief
         ]
-        ends = terminals(window)
+        ends = [
+            replace(each, other_drifts=tuple(s.terminals[k].drift_share for s in sliding))
+            for k, each in enumerate(terminals(window))
+        ]
         finding = locate_by_impedance(line, ends, sliding, is_brief=is_brief)
         if finding.best and not any(each.was_closed for each in ends):
             return replace(finding, notes=[*finding.notes, CLOSED_ONTO_FAULT])
@@ -85,12 +91,21 @@ def locate_occurrence(
 
     finding = within(found.fault_window_s)
     if finding.status == "external" and len(usable) == len(line.ends) and not is_brief:
-        internal = [each for each in windows if verdict.keeps_current(line, terminals(each))]
-        if len(internal) >= _SPREADING_WINDOWS and internal == windows[-len(internal) :]:
-            later = within((internal[1][0], internal[-1][1]))
-            if later.status == "located":
-                return later.doubted(["the fault began off this line, and then spread to it"])
+        keeps = [verdict.keeps_current(line, terminals(each)) for each in windows]
+        stage = _internal_stage(windows, keeps)
+        if stage and (later := within(stage)).status == "located":
+            return later.doubted([_PART_OF_THE_TIME])
     return finding
+
+
+def _internal_stage(windows: list[Window], keeps: list[bool]) -> Window | None:
+    """The longest run of windows that keep current in the line, if it is most, or the last."""
+    groups = groupby(zip(windows, keeps, strict=True), key=itemgetter(1))
+    runs = [[window for window, _ in group] for is_kept, group in groups if is_kept]
+    run = max(runs, key=len, default=[])
+    if len(run) < _SPREADING_WINDOWS or (run[-1] != windows[-1] and 2 * len(run) < len(windows)):
+        return None
+    return run[1][0], run[-1][1]
 
 
 def _terminal(wiring: Wiring, found: Estimate, first: Estimate, window: Window) -> Terminal:
@@ -98,7 +113,7 @@ def _terminal(wiring: Wiring, found: Estimate, first: Estimate, window: Window) 
     voltage = found.changes[wiring.voltage].phasors(window)
     current, drift = currents.phasors_and_drift(window)
     distortion = found.distortion[wiring.current]
-    if window[1] > found.fault_window_s[1]:  # a CT may saturate only later
+    if window[0] < found.fault_window_s[0] or window[1] > found.fault_window_s[1]:
         distortion = quality.distortion(currents, cycle_starts(window, 1 / found.frequency_hz))
         distortion = distortion.max(axis=0)
     parallel = None

@@ -16,6 +16,7 @@ _JOINED = 0.15  # of the largest phase's fault current; errors leave a healthy p
 _TO_GROUND = 0.06  # of the same; unequal CTs leave less
 _SOURCE_DEG = 60.0  # midway between a load and a machine: what can stand behind an end
 _RINGING = 0.025  # a current's drift over its change; a DC offset or an arc gives less
+_RINGING_IF_SHORT = 0.05  # the same in short windows, which let more through
 _DEAD = 0.5  # of the nominal voltage
 
 
@@ -27,7 +28,7 @@ class Terminal:
     the share of low harmonics in each current. A table may give only some `sequences`, or only
     changes. `was_closed` is false if a pole may have been open before the fault, and `has_tripped`
     is true if one opened after it. `drift` is that of the currents during the fault (see
-    `fitting.fit_with_drift`).
+    `fitting.fit_with_drift`), and `other_drifts` is its share in short windows through the fault.
 
     `zero_voltage_spread_v` is the uncertainty of a zero-sequence voltage that had to be guessed,
     and `voltage_spread_rad` that of the angle of voltages from another recorder.
@@ -44,6 +45,7 @@ class Terminal:
     was_closed: bool = True
     has_tripped: bool = False
     drift: Complexes = field(default_factory=lambda: np.zeros(3, complex))
+    other_drifts: tuple[float, ...] = ()
     zero_voltage_spread_v: float = 0.0
     voltage_spread_rad: float = 0.0
 
@@ -64,9 +66,14 @@ class Terminal:
         return self.was_closed and self.had_voltage
 
     @property
+    def drift_share(self) -> float:
+        return float(abs(self.drift).max() / (abs(self.current_change).max() + 1e-9))
+
+    @property
     def is_ringing(self) -> bool:
-        """Whether the currents beat, as they do if a series capacitor is near."""
-        return bool(abs(self.drift).max() > _RINGING * abs(self.current_change).max())
+        """Whether the currents beat, as near a series capacitor. One window can miss a beat."""
+        usual = np.median(self.other_drifts) if self.other_drifts else 0.0
+        return bool(self.drift_share > _RINGING or usual > _RINGING_IF_SHORT)
 
     @property
     def source_ohm(self) -> complex:

@@ -1,7 +1,7 @@
 """From fits on each section, under each hypothesis, to one place and its interval.
 
 A fit gives the density  prior * evidence * (1 + ((km - best) / deviation)^2 / n)^(-(n + 1) / 2)
-along its section. That is Student's t: field errors have longer tails than a normal law.
+along its section. That is Student's t: real errors have longer tails than a normal law.
 """
 
 from dataclasses import dataclass

@@ -43,7 +43,8 @@ def _inspect_waves(record: Record, windows: Windows | None) -> dict[str, Any]:
     if record.highest_rate_hz > TRAVELLING_WAVE_HZ:
         notes.append("it is fast enough for travelling waves, which `faultloc line` times")
     in_order = rotation.in_order_of_rotation(record, sets)
-    notes += [rotation.RECOGNISED] * (in_order != sets)
+    if in_order != sets:
+        notes.append(rotation.RECOGNISED)
     found = None
     later: list[Estimate] = []
     try:
