@@ -168,9 +168,11 @@ def _day(folder: Path) -> None:
 
     started_s = time.monotonic()
     with _listening(folder, "ieee39", grid, 1, takes, speed=0) as listener:
-        alarms = len(listener.stdout.readlines())
+        alarms = [json.loads(line) for line in listener.stdout]
+    for alarm in alarms:
+        print(alarm)
     what = f"{_HOURS} hours of {len(grid.sensors)} sensors"
     report(f"{what}: seconds to play them", time.monotonic() - started_s)
-    report(f"{what}: false alarms", alarms, at_most=0)
+    report(f"{what}: false alarms", len(alarms), at_most=0)
     report(f"{what}: memory after 3 hours, MB", memory_mb[2])
     report(f"{what}: memory at the end, times that", memory_mb[-1] / memory_mb[2], at_most=1.1)

@@ -116,6 +116,7 @@ def test_a_stray_frame_costs_only_itself(frame, sensors, factor):
     incident = _incident(clearing_s=0.1)
     seconds, frames = _frames(incident)
     frames[frame, sensors] *= factor
+    frames[21, :2] = np.nan
     recorded = _read(seconds, frames)
     assert len(recorded.events) == 1
     assert _errors(recorded, incident).max() < 0.015

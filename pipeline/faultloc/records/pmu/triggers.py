@@ -152,7 +152,8 @@ def strays(seconds: Floats, frames: Complexes, noise: Floats, bus: Ints) -> Bool
     least_flank = _FLANK_SHARE * abs(away) ** 2
     rises_before = (step_before * away.conj()).real > least_flank
     falls_after = (step_after * back.conj()).real > least_flank
-    is_too_brief = seconds[later] - seconds[earlier] < _SHORTEST_FAULT_S
+    nearest_s = np.minimum(seconds[later] - seconds[:, None], seconds[:, None] - seconds[earlier])
+    is_too_brief = 2 * nearest_s < _SHORTEST_FAULT_S  # also where one neighbour is lost
     highest_bus = np.where(is_step, bus, bus.min()).max(axis=1, keepdims=True)
     lowest_bus = np.where(is_step, bus, bus.max()).min(axis=1, keepdims=True)
     is_alone = (highest_bus == lowest_bus) & (bus.min() < bus.max())
