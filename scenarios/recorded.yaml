@@ -5,11 +5,11 @@ placement: paper-voltages
 seed: 1
 
 faults:
-  types: [SLG, LL, SLG, DLG, SLG, TPG, SLG]
-  count: 238
+  types: [SLG, LL, TPG, SLG, DLG]
+  count: 170
 
 operating_points:
-  field: {draws: 14}
+  field: {draws: 10}
 
 conditions:
   pmu-p:  # class P, reporting only the positive sequence, as many PMUs do
@@ -26,10 +26,12 @@ conditions:
       pmus: {frames_hz: 60, m_class_share: 0.3, lost_share: 0.01}
     other_events: *others
   pmu-30:  # class P at 30 frames a second, so that a fault may fill a single frame
+    count: 102
     recording:
       pmus: {frames_hz: 30, lost_share: 0.002}
     other_events: *others
   relays:  # each at its own rate, and one in five on a clock of its own
+    count: 102
     recording:
       relays: {free_clock_share: 0.2}
     other_events: *others
