@@ -235,3 +235,9 @@ def test_replay_serves_an_export_and_listen_drafts_its_map(cli, ieee39, tmp_path
         assert "check --id" in listen("--network", "ieee39", "--once")[2]
         assert listen("--id", 5, "--draft", "map.yaml")[0] == 0
     assert "{positive: 'bus 16:V16'}" in (tmp_path / "map.yaml").read_text()
+
+
+def test_a_pmu_that_slips_raises_no_alarm(listen):
+    series = QUIET.repeat(200, 0)
+    series[60:, :4] *= np.exp(0.5j)
+    assert listen(_frames(series))[0] == []

@@ -23,6 +23,7 @@ from faultloc.locate.methods import DEFAULT_METHOD
 from faultloc.locate.settings import Settings
 from faultloc.records.pmu.read import ColumnMap
 from faultloc.records.pmu.series import recorded_from_frames
+from faultloc.records.recorded import Recorded
 from faultloc.stream.client import Address, Client
 from faultloc.stream.keeping import Answered, Keeping, keeper
 from faultloc.stream.reading import incidents_in
@@ -32,6 +33,7 @@ from faultloc.stream.watch import Incident
 logger = logging.getLogger(__name__)
 
 _MOST_WAITING_BYTES = 2**28
+_LIKELY = 0.5
 _POLL_S = 0.5  # on Windows, Ctrl-C does not end a longer wait
 _REHEARSAL_LINES = 6
 _REHEARSAL_PU = 0.01  # the made-up fault's resistance
@@ -91,11 +93,20 @@ class Listener:
             cause = error if isinstance(error, InputError) else f"{incident.name}: {error!r}"
             logger.error("%s; its frames go to %s", cause, self.keeping.export_path(incident))
             return Answered(incident, None, {})
-        answers = {number: solved[number].answer for number in incident.new}
-        faults = {number: each for number, each in answers.items() if each.status != "no_fault"}
-        for answer in faults.values():
-            self.show(answer)
-        return Answered(incident, recorded, faults) if faults else None
+        faults = {}
+        is_kept = False
+        for number in incident.new:
+            answer = solved[number].answer
+            if answer.status == "no_fault":
+                continue
+            is_kept = True
+            if _is_doubtful(answer, recorded, number):
+                path = self.keeping.export_path(incident)
+                logger.warning("a step that never cleared fits no line well; it is in %s", path)
+            else:
+                faults[number] = answer
+                self.show(answer)
+        return Answered(incident, recorded, faults) if is_kept else None
 
     def _rehearse(self) -> None:
         """Locate a made-up event, so that the first real one does not wait for code to load."""
@@ -118,6 +129,13 @@ class Listener:
             seconds = np.arange(len(is_faulted)) / network.frequency_hz
             recorded = recorded_from_frames("", seconds, sequences, sensors, network)
             solve_events(recorded, network, DEFAULT_METHOD, self.settings)
+
+
+def _is_doubtful(answer: Answer, recorded: Recorded, number: int) -> bool:
+    """Loads step and PMUs slip all day. With no trip, only a likely line is worth an alarm."""
+    never_cleared = recorded.never_cleared is not None and recorded.never_cleared[number]
+    is_likely = answer.status != "unexplained" and (answer.probability or 0) >= _LIKELY
+    return never_cleared and answer.status != "located" and not is_likely
 
 
 class _Backlog:
