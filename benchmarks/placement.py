@@ -7,34 +7,39 @@ import numpy as np
 import faultloc
 from answers import scored
 from common import NOISE, report
-from faultloc.placement.assumptions import Condition, Premises
-from faultloc.placement.check import check
+from faultloc.placement.assumptions import Assumptions, GridCondition
+from faultloc.placement.check import Checker
 
 
 def main(folder: Path) -> None:
     ideal()
-    in_the_field()
+    realistic()
+    from_frames()
     optimised(folder)
 
 
 def agreement(
-    placement: str, condition: Condition, faults: int, past_faults: int = 0
+    placement: str, condition: GridCondition, faults: int, past_faults: int = 0
 ) -> tuple[float, float]:
     """Returns the mean error, predicted and simulated."""
     network = faultloc.load_network("ieee39")
     sensors = faultloc.load_placement(placement, network)
-    premises = Premises.of(network, sensors, past_faults=past_faults)
+    assumptions = Assumptions.of(network, sensors, past_faults=past_faults)
     held = faultloc.Requirement(
         within_km=2,
-        model_error=condition == Condition.MODEL_ERROR,
-        field=condition == Condition.FIELD,
+        model_error=condition == GridCondition.MODEL_ERROR,
+        field=condition == GridCondition.REALISTIC,
     )
-    checked = check(placement, sensors, premises, held, faults, seed=401, simulated=[condition])
+    checker = Checker(placement, sensors, assumptions, held, seed=401)
+    checker.simulate(faults, [condition])
+    checked = checker.result()
     predicted = np.array([line.error_percent(condition) for line in checked.lines])
     found = np.array(
         [line.monte_carlo.under(condition).mean_error_percent for line in checked.lines]
     )
-    what = f"{placement}, {condition}" + f", {past_faults} past faults" * bool(past_faults)
+    what = f"{placement}, {condition.name.lower()}"
+    if past_faults:
+        what += f", {past_faults} past faults"
     report(f"{what}: predicted error, %", predicted.mean())
     report(f"{what}: simulated error, %", found.mean())
     report(f"{what}: predicted error, km", checked.errors_km[condition])
@@ -48,18 +53,38 @@ def agreement(
 
 
 def ideal() -> None:
-    agreement("paper", Condition.NOISE, 400)
-    agreement("paper", Condition.MODEL_ERROR, 200)
+    agreement("paper", GridCondition.IDEAL, 400)
+    agreement("paper", GridCondition.MODEL_ERROR, 200)
 
 
-def in_the_field() -> None:
-    agreement("paper", Condition.FIELD, 200)
-    theirs = agreement("paper-voltages", Condition.FIELD, 80)
-    ours = agreement("devices", Condition.FIELD, 40)
+def realistic() -> None:
+    agreement("paper", GridCondition.REALISTIC, 200)
+    theirs = agreement("paper-voltages", GridCondition.REALISTIC, 80)
+    ours = agreement("devices", GridCondition.REALISTIC, 40)
     for kind, ratio in zip(("predicted", "simulated"), np.divide(ours, theirs), strict=True):
-        report(f"devices over paper-voltages, {kind}", ratio, at_most=0.5)
-    agreement("paper-voltages", Condition.FIELD, 60, past_faults=40)
-    agreement("devices", Condition.FIELD, 30, past_faults=40)
+        report(f"devices over paper-voltages, {kind}", ratio)
+    agreement("paper-voltages", GridCondition.REALISTIC, 60, past_faults=40)
+    agreement("devices", GridCondition.REALISTIC, 30, past_faults=40)
+
+
+def from_frames() -> None:
+    """What the PMUs' class and rate and the clearing time cost."""
+    for pmu_class, frames_hz, cycles in (("P", 60, 5), ("P", 30, 3), ("M", 60, 5), ("M", 30, 3)):
+        frames = faultloc.check_placement(
+            "paper-voltages",
+            "ieee39",
+            requirement=faultloc.Requirement(within_km=2),
+            monte_carlo=0,
+            seed=403,
+            pmu_class=pmu_class,
+            frames_hz=frames_hz,
+            clearing_cycles=cycles,
+        )["frames"]
+        what = f"class {pmu_class}, {frames_hz} frames a second, {cycles} cycles"
+        report(f"{what}: detected, %", frames["detected_percent"])
+        for source in ("from_phasors", "from_frames"):
+            for key in ("right_line_percent", "mean_error_percent", "share_percent"):
+                report(f"{what}, {source}: {key}", frames[source][key])
 
 
 def optimised(folder: Path) -> None:

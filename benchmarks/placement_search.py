@@ -9,9 +9,9 @@ from common import report
 _WITHIN_2_KM = {
     "ideal grid, each line": ({}, 0),
     "model error, each line": ({"model_error": True}, 0),
-    "field, all faults": ({"field": True, "overall": True}, 0),
-    "field, each line": ({"field": True}, 0),
-    "field, 40 past faults, all faults": ({"field": True, "overall": True}, 40),
+    "realistic, all faults": ({"field": True, "overall": True}, 0),
+    "realistic, each line": ({"field": True}, 0),
+    "realistic, 40 past faults, all faults": ({"field": True, "overall": True}, 40),
 }
 
 
@@ -23,8 +23,8 @@ def main(folder: Path) -> None:
 
 
 def fewest_devices(what: str) -> None:
-    stresses, past_faults = _WITHIN_2_KM[what]
-    held = faultloc.Requirement(within_km=2, **stresses)
+    conditions, past_faults = _WITHIN_2_KM[what]
+    held = faultloc.Requirement(within_km=2, **conditions)
     try:
         found = faultloc.optimize_placement(
             "ieee39", requirement=held, currents_per_device=4, past_faults=past_faults

@@ -9,7 +9,7 @@ import pytest
 import faultloc
 from conftest import write_yaml
 from faultloc import Costs, InputError, Requirement
-from faultloc.placement.assumptions import Condition, Premises
+from faultloc.placement.assumptions import Assumptions, GridCondition, Loss
 from faultloc.placement.optimize import make_catalogue
 from faultloc.placement.predict.bounds import line_bounds
 from faultloc.placement.search import objective
@@ -22,7 +22,7 @@ def predicted(*arguments, **options):
 def devices_on(name):
     network = faultloc.load_network(name)
     catalogue = make_catalogue(network, (), (), False, None, 4, Costs())
-    return Premises.of(network, catalogue.sensors), catalogue
+    return Assumptions.of(network, catalogue.sensors), catalogue
 
 
 def test_optimised_sensors_beat_the_papers_and_the_file_is_a_placement(cli, tmp_path, ieee39):
@@ -63,23 +63,23 @@ def test_the_fewest_sensors_meet_the_requirement_and_none_is_spare():
         faultloc.optimize_placement("case9", requirement=Requirement(within_percent=0.001))
 
 
-def test_the_field_objective_follows_the_full_bound_and_foresees_each_addition():
-    premises, catalogue = devices_on("case9")
-    measure = objective.Objective(premises, catalogue, Condition.FIELD, losses=False)
+def test_the_realistic_objective_follows_the_full_bound_and_foresees_each_addition():
+    assumptions, catalogue = devices_on("case9")
+    measure = objective.Objective(assumptions, catalogue, GridCondition.REALISTIC, loss=None)
     for chosen in ([], [0, 2, 4]):
-        each = [measure.error(catalogue.present([*chosen, offer])) for offer in range(9)]
+        each = [measure.error(catalogue.present([*chosen, candidate])) for candidate in range(9)]
         assert measure.errors_with_each(catalogue.present(chosen)) == pytest.approx(each, rel=0.01)
-    bounds = line_bounds(premises, Condition.FIELD, catalogue.placement([0, 2, 4]))
+    bounds = line_bounds(assumptions, GridCondition.REALISTIC, catalogue.placement([0, 2, 4]))
     full = np.mean([each.mean_error()[0] for each in bounds])
     assert measure.error(catalogue.present([0, 2, 4])) == pytest.approx(full, rel=0.25)
 
 
 def test_regions_cover_every_line_and_lose_little(monkeypatch):
-    premises, catalogue = devices_on("ieee39")
+    assumptions, catalogue = devices_on("ieee39")
     present = catalogue.present(list(range(0, len(catalogue), 2)))
-    whole = objective.Objective(premises, catalogue, Condition.NOISE, False).error(present)
+    whole = objective.Objective(assumptions, catalogue, GridCondition.IDEAL, None).error(present)
     monkeypatch.setattr(objective, "_INDEPENDENT_SENSORS", 60)
-    in_parts = objective.Objective(premises, catalogue, Condition.NOISE, False).error(present)
+    in_parts = objective.Objective(assumptions, catalogue, GridCondition.IDEAL, None).error(present)
     assert whole < in_parts < 1.3 * whole
 
 
@@ -110,6 +110,32 @@ def test_the_report_says_what_to_buy_and_what_each_device_gains(cli, tmp_path):
     assert (tmp_path / "p.png").read_bytes().startswith(b"\x89PNG")
 
 
+def test_the_objective_can_lose_a_whole_device():
+    assumptions, catalogue = devices_on("case9")
+    chosen = [0, 4, 6, 8]
+
+    def measure(loss):
+        return objective.Objective(assumptions, catalogue, GridCondition.IDEAL, loss)
+
+    whole, by_sensor, by_device = map(measure, (None, Loss.SENSOR, Loss.DEVICE))
+    present = catalogue.present(chosen)
+    assert whole.error(present) < by_sensor.error(present) < by_device.error(present)
+    each = [by_device.error(catalogue.present([*chosen, candidate])) for candidate in range(9)]
+    assert (by_device.errors_with_each(present) <= np.array(each) + 1e-9).all()
+
+
+def test_the_plan_is_written_before_the_reports_extras(monkeypatch, cli, tmp_path):
+    def refuse(*_):
+        raise InputError("stopped")
+
+    monkeypatch.setattr("faultloc.placement.search.gains.steps", refuse)
+    files = ["-o", tmp_path / "p.yaml", "--report", tmp_path / "r.html"]
+    code, output, _ = cli("placement", "optimize", "--network", "case9", "--sensors", 3, *files)
+    chosen = faultloc.load_placement(tmp_path / "p.yaml", faultloc.load_network("case9"))
+    assert (code, len(chosen)) == (2, 3)
+    assert ", ".join(chosen.name) in output
+
+
 def test_voltages_alone():
     sensors = faultloc.optimize_placement("case9", devices=3, currents_per_device=0)["sensors"]
     assert [name[0] for name in sensors] == ["V"] * 3
@@ -123,6 +149,9 @@ def test_voltages_alone():
         ("--devices 10", "from 1 to 9"),
         ("--devices 3 --budget 2", "within the budget"),
         ("--devices 3 --sequences negative", "choose from all, positive"),
+        ("--devices 3 --pmu-class Q", "choose from P, M, mixed"),
+        ("--devices 3 --frames-hz 5", "give 10 to 120"),
+        ("--devices 3 --clearing-cycles nan", "give 1 to 120"),
         ("--devices 3 -o same.html --report same.html", "two outputs"),
     ],
 )

@@ -27,8 +27,13 @@ ModelError = Annotated[bool, typer.Option("--model-error", help="... even with m
 AnySensorLost = Annotated[
     bool, typer.Option("--any-sensor-lost", help="... even with any one sensor lost.")
 ]
+AnyDeviceLost = Annotated[
+    bool, typer.Option("--any-device-lost", help="... even with all the sensors at any bus lost.")
+]
 Seed = Annotated[int, typer.Option(min=0, metavar="N", help="The random seed.")]
-Field = Annotated[bool, typer.Option("--field", help="... even on a real grid, unlike its model.")]
+Realistic = Annotated[
+    bool, typer.Option("--realistic", "--field", help="... even in realistic simulation.")
+]
 Overall = Annotated[
     bool, typer.Option("--overall", help="Require the share of all faults, not of each line's.")
 ]
@@ -36,17 +41,35 @@ Sequences = Annotated[
     str | None,
     typer.Option(
         metavar="NAME",
-        help="What sensors deliver in the field: all or positive.  [default: all, with a voltage]",
+        help="What sensors deliver in realistic simulation: all or positive."
+        "  [default: all, with a voltage]",
     ),
 ]
 PastFaults = Annotated[
-    int, typer.Option(metavar="N", help="In the field, count on a calibration on so many faults.")
+    int, typer.Option(metavar="N", help="Count on a calibration on so many past faults.")
 ]
 Weights = Annotated[
     str,
     typer.Option(
         metavar="NAME|FILE", help="Weigh lines: equal, length, or a table of fault rates."
     ),
+]
+PmuClass = Annotated[
+    str | None,
+    typer.Option(
+        metavar="CLASS", help="Also try faults in the frames of PMUs of class P, M or mixed."
+    ),
+]
+FramesHz = Annotated[
+    float | None,
+    typer.Option(metavar="HZ", help="... at so many frames a second.  [default: one a cycle]"),
+]
+ClearingCycles = Annotated[
+    float | None, typer.Option(metavar="CYCLES", help="... cleared in this time.  [default: 5]")
+]
+RecordedFaults = Annotated[
+    int | None,
+    typer.Option(metavar="N", help="... and so many on each line.  [default: about 200 in all]"),
 ]
 CurrentsPerDevice = Annotated[
     int | None,

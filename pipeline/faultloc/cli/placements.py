@@ -29,12 +29,17 @@ def check(
     within_km: options.WithinKm = None,
     within_percent: options.WithinPercent = None,
     model_error: options.ModelError = False,
-    field: options.Field = False,
+    realistic: options.Realistic = False,
     any_sensor_lost: options.AnySensorLost = False,
+    any_device_lost: options.AnyDeviceLost = False,
     overall: options.Overall = False,
     sequences: options.Sequences = None,
     past_faults: options.PastFaults = 0,
     unsynchronised: Unsynchronised = False,
+    pmu_class: options.PmuClass = None,
+    frames_hz: options.FramesHz = None,
+    clearing_cycles: options.ClearingCycles = None,
+    recorded_faults: options.RecordedFaults = None,
     weights: options.Weights = "equal",
     currents_per_device: options.CurrentsPerDevice = None,
     device_cost: options.DeviceCost = None,
@@ -51,52 +56,60 @@ def check(
 ) -> None:
     """Say how well each line's faults can be located. Exits with 1 if a placement fails."""
     from faultloc.importing.load import load_network, load_placement
-    from faultloc.placement.assumptions import Premises
-    from faultloc.placement.check import check as check_one
-    from faultloc.placement.check import priced
+    from faultloc.placement.assumptions import Assumptions, PmuSetup
+    from faultloc.placement.check import Checker, priced
     from faultloc.placement.requirement import Requirement
     from faultloc.placement.search.catalogue import devices_for
-    from faultloc.report.placement.summary import checks_summary
-    from faultloc.report.placement.words import Brief
+    from faultloc.report.placement.summary import checks_summary, prediction_summary
+    from faultloc.report.placement.words import Request
 
     stated = options.requirement(
         share_percent=share,
         within_km=within_km,
         within_percent=within_percent,
         model_error=model_error,
-        field=field,
+        field=realistic,
         any_sensor_lost=any_sensor_lost,
+        any_device_lost=any_device_lost,
         overall=overall,
     )
     size = options.device_size(currents_per_device, None, device_cost, channel_cost)
     costs = options.costs(channel=channel_cost, device=device_cost, substation=substation_cost)
-    brief = Brief(
+    request = Request(
         load_network(network), stated or Requirement(), settings_with(settings, unsynchronised)
     )
     # Every file is read before the long work starts.
-    loaded = [load_placement(each, brief.network) for each in placements]
+    loaded = [load_placement(each, request.network) for each in placements]
     devices = [devices_for(sensors, size) for sensors in loaded]
-    premises = [
-        Premises.of(brief.network, sensors, brief.settings, weights, sequences, past_faults)
+    assumptions = [
+        Assumptions.of(request.network, sensors, request.settings, weights, sequences, past_faults)
         for sensors in loaded
     ]
+    pmus = PmuSetup.of(request.network, pmu_class, frames_hz, clearing_cycles, recorded_faults)
     if report:
         check_output(report, Path(network))
 
     stems = [Path(each).stem for each in placements]
-    checks = []
+    checkers = []
     for k, stem in enumerate(stems):
         label = stem if stems.count(stem) == 1 else placements[k]
-        checked = check_one(label, loaded[k], premises[k], brief.requirement, monte_carlo, seed)
-        checks.append(priced(checked, devices[k], costs))
+        checkers.append(Checker(label, loaded[k], assumptions[k], request.requirement, seed))
+    if not json and (monte_carlo != 0 or pmus):
+        print(prediction_summary([each.result() for each in checkers], request), flush=True)
+    checks = []
+    for checker, count in zip(checkers, devices, strict=True):
+        checker.simulate(monte_carlo)
+        if pmus:
+            checker.record(pmus)
+        checks.append(priced(checker.result(), count, costs))
     if json:
         common.print_json(map(asdict, checks))
     else:
-        print(checks_summary(checks, brief))
+        print(checks_summary(checks, request))
     if report:
         from faultloc.report.placement.page import write_check_page
 
-        write_check_page(report, checks, brief)
+        write_check_page(report, checks, request)
         common.wrote(report)
     raise typer.Exit(int(not all(each.passed for each in checks)))
 
@@ -115,18 +128,23 @@ def optimize(
         int | None, typer.Option(metavar="N", help="Or how many whole PMUs to buy.")
     ] = None,
     objective: Annotated[
-        str, typer.Option(metavar="NAME", help="resilient, accuracy or field.")
+        str, typer.Option(metavar="NAME", help="resilient, accuracy or realistic.")
     ] = "resilient",
     share: options.Share = None,
     within_km: options.WithinKm = None,
     within_percent: options.WithinPercent = None,
     model_error: options.ModelError = False,
-    field: options.Field = False,
+    realistic: options.Realistic = False,
     any_sensor_lost: options.AnySensorLost = False,
+    any_device_lost: options.AnyDeviceLost = False,
     overall: options.Overall = False,
     sequences: options.Sequences = None,
     past_faults: options.PastFaults = 0,
     unsynchronised: Unsynchronised = False,
+    pmu_class: options.PmuClass = None,
+    frames_hz: options.FramesHz = None,
+    clearing_cycles: options.ClearingCycles = None,
+    recorded_faults: options.RecordedFaults = None,
     weights: options.Weights = "equal",
     currents_per_device: options.CurrentsPerDevice = None,
     device_cost: options.DeviceCost = None,
@@ -159,22 +177,20 @@ def optimize(
     """Choose what to buy, and where. Exits with 1 if a requirement is missed."""
     from faultloc.grid.sensors import write_placement
     from faultloc.importing.load import load_network
-    from faultloc.placement.assumptions import Premises
+    from faultloc.placement.assumptions import Assumptions, PmuSetup
     from faultloc.placement.optimize import count_to_buy, make_catalogue, plan
     from faultloc.placement.search.catalogue import Costs
-    from faultloc.report import figures
-    from faultloc.report.placement import figures as placement_figures
-    from faultloc.report.placement import page as placement_page
     from faultloc.report.placement.summary import optimum_summary
-    from faultloc.report.placement.words import Brief
+    from faultloc.report.placement.words import Request
 
     stated = options.requirement(
         share_percent=share,
         within_km=within_km,
         within_percent=within_percent,
         model_error=model_error,
-        field=field,
+        field=realistic,
         any_sensor_lost=any_sensor_lost,
+        any_device_lost=any_device_lost,
         overall=overall,
     )
     size = options.device_size(currents_per_device, devices, device_cost, channel_cost)
@@ -187,34 +203,43 @@ def optimize(
     catalogue = make_catalogue(
         loaded, installed or (), sites, voltages, devices, size, costs or Costs()
     )
-    premises = Premises.of(
+    assumptions = Assumptions.of(
         loaded, catalogue.sensors, chosen_settings, weights, sequences, past_faults
     )
+    pmus = PmuSetup.of(loaded, pmu_class, frames_hz, clearing_cycles, recorded_faults)
     if plot:
-        figures.check_picture_path(plot)
+        from faultloc.report.figures import check_picture_path
+
+        check_picture_path(plot)
     _check_outputs([each for each in (output, plot, report) if each], Path(network))
 
     count = count_to_buy(catalogue, sensors, devices)
-    found = plan(
-        premises, catalogue, count, objective, stated, seed, curve=bool(plot), gains=bool(report)
-    )
-    optimum = found.optimum
-    brief = Brief(loaded, found.requirement, chosen_settings)
-    if json:
-        common.print_json([asdict(optimum)])
-    else:
-        print(optimum_summary(optimum, found.check, brief))
+    found = plan(assumptions, catalogue, count, objective, stated, seed, pmus)
+    request = Request(loaded, found.requirement, chosen_settings)
+    # The plan is given at once, as the figures for a report or a plot can take minutes more.
     if output:
-        comment = f"For {optimum.network}; objective: {optimum.objective}."
-        write_placement(output, optimum.sensors, comment)
+        comment = f"For {found.optimum.network}; objective: {found.optimum.objective}."
+        write_placement(output, found.optimum.sensors, comment)
         common.wrote(output)
+    if not json:
+        print(optimum_summary(found.optimum, found.check, request), flush=True)
+    if report:
+        found = found.with_gains()
     if plot:
-        placement_figures.draw_curve(optimum, plot)
+        found = found.with_curve()
+    if json:
+        common.print_json([asdict(found.optimum)])
+    if plot:
+        from faultloc.report.placement.figures import draw_curve
+
+        draw_curve(found.optimum, plot)
         common.wrote(plot)
     if report:
-        placement_page.write_plan_page(report, optimum, found.check, catalogue, brief)
+        from faultloc.report.placement.page import write_plan_page
+
+        write_plan_page(report, found.optimum, found.check, catalogue, request)
         common.wrote(report)
-    raise typer.Exit(int(bool(optimum.failing_lines)))
+    raise typer.Exit(int(bool(found.optimum.failing_lines)))
 
 
 def _check_outputs(paths: list[Path], network: Path) -> None:

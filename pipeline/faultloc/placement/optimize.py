@@ -12,33 +12,63 @@ from faultloc.files.schema import choose
 from faultloc.grid.network import Network
 from faultloc.importing.load import load_network, load_placement
 from faultloc.locate.settings import Settings
-from faultloc.placement.assumptions import Condition, Premises
-from faultloc.placement.check import check
+from faultloc.placement.assumptions import Assumptions, GridCondition, Loss, PmuSetup
+from faultloc.placement.check import Checker
 from faultloc.placement.requirement import Requirement, allowed_errors
-from faultloc.placement.results import Check, CurvePoint, Optimum, Summary
+from faultloc.placement.results import CurvePoint, Optimum, PlacementCheck, Summary
 from faultloc.placement.search import gains as ordering
-from faultloc.placement.search.catalogue import USUAL_CURRENTS, Catalogue, Costs, list_offers
-from faultloc.placement.search.fewest import Trial, fewest
+from faultloc.placement.search.catalogue import (
+    USUAL_CURRENTS,
+    Costs,
+    DeviceCatalogue,
+    list_candidates,
+)
+from faultloc.placement.search.fewest import RequirementTest, fewest
 from faultloc.placement.search.local_search import Search
 from faultloc.placement.search.objective import Objective
 from faultloc.placement.weights import WeightsSource
 
-# Each objective's condition, and whether it allows for the loss of a sensor.
+# Each objective's condition, and the loss that it allows for. `field` is the older name.
 OBJECTIVES = {
-    "resilient": (Condition.MODEL_ERROR, True),
-    "accuracy": (Condition.NOISE, False),
-    "field": (Condition.FIELD, False),
+    "resilient": (GridCondition.MODEL_ERROR, Loss.SENSOR),
+    "accuracy": (GridCondition.IDEAL, None),
+    "realistic": (GridCondition.REALISTIC, None),
+    "field": (GridCondition.REALISTIC, None),
 }
 _CURVE_POINTS = 12
 
 
 @dataclass(frozen=True)
-class Plan:
-    """An optimum, and what its report needs besides."""
+class PurchasePlan:
+    """An optimum, and what its report and its slower extras need besides."""
 
     optimum: Optimum
-    check: Check
+    check: PlacementCheck
     requirement: Requirement
+    assumptions: Assumptions
+    search: Search
+    chosen: list[int]  # the most useful first
+
+    def with_gains(self) -> "PurchasePlan":
+        """With the accuracy after each purchase."""
+        condition = GridCondition(self.optimum.condition)
+        steps = ordering.steps(
+            self.search, self.chosen, self.assumptions, condition, self.requirement
+        )
+        return replace(self, optimum=replace(self.optimum, steps=steps))
+
+    def with_curve(self) -> "PurchasePlan":
+        """With the best placement found at each smaller count."""
+        catalogue = self.search.catalogue
+        fewest_shown = min(max(3 - catalogue.installed, 0), len(self.chosen))
+        counts = np.unique(np.linspace(fewest_shown, len(self.chosen), _CURVE_POINTS).round())
+        points = []
+        for count in counts[:-1]:
+            smaller = _so_many(self.search, int(count), effort=0.2)
+            checker = Checker("", catalogue.placement(smaller), self.assumptions, Requirement())
+            points.append(_curve_point(catalogue, smaller, checker.result()))
+        points.append(_curve_point(catalogue, self.chosen, self.check))
+        return replace(self, optimum=replace(self.optimum, curve=points))
 
 
 def optimize_placement(
@@ -60,6 +90,10 @@ def optimize_placement(
     past_faults: int = 0,
     weights: WeightsSource = "equal",
     gains: bool = False,
+    pmu_class: str | None = None,
+    frames_hz: float | None = None,
+    clearing_cycles: float | None = None,
+    recorded_faults: int | None = None,
 ) -> dict[str, Any]:
     """What `faultloc placement optimize --json` prints; its `sensors` lists the names.
 
@@ -68,20 +102,27 @@ def optimize_placement(
     found that meets `requirement`, as `check_placement` judges it with the same `seed`; it is of
     devices if `currents_per_device` is given.
 
-    `objective` is `accuracy`, `field` or `resilient`. The last allows for a lost sensor, and counts
-    the field's error for devices or a requirement in the field, and else model error; the result's
-    `condition` says which. `forbidden` names sensors and buses, and `voltages` allows single
-    voltage sensors. `sequences`, `past_faults` and `weights` are as in the check.
-    With `curve`, the result also has the best found at each smaller count, and with `gains` the
-    accuracy after each purchase.
+    `objective` is `accuracy`, `realistic` (also called `field`) or `resilient`. The last allows for
+    a lost sensor. It counts the realistic error for devices or a realistic requirement, and else
+    model error; the result's `condition` says which. `forbidden` names sensors and buses, and
+    `voltages` allows single voltage sensors. With `curve`, the result also has the best found at
+    each smaller count, and with `gains` the accuracy after each purchase. The other arguments are
+    as in the check.
     """
     loaded = load_network(network)
     catalogue = make_catalogue(
         loaded, installed, forbidden, voltages, devices, currents_per_device, costs or Costs()
     )
-    premises = Premises.of(loaded, catalogue.sensors, settings, weights, sequences, past_faults)
+    assumptions = Assumptions.of(
+        loaded, catalogue.sensors, settings, weights, sequences, past_faults
+    )
     count = count_to_buy(catalogue, sensors, devices)
-    found = plan(premises, catalogue, count, objective, requirement, seed, curve=curve, gains=gains)
+    pmus = PmuSetup.of(loaded, pmu_class, frames_hz, clearing_cycles, recorded_faults)
+    found = plan(assumptions, catalogue, count, objective, requirement, seed, pmus)
+    if gains:
+        found = found.with_gains()
+    if curve:
+        found = found.with_curve()
     return asdict(found.optimum)
 
 
@@ -93,17 +134,19 @@ def make_catalogue(
     devices: int | None,
     currents_per_device: int | None,
     costs: Costs,
-) -> Catalogue:
+) -> DeviceCatalogue:
     if currents_per_device is None and devices is not None:
         currents_per_device = USUAL_CURRENTS
     if currents_per_device is not None and currents_per_device < 0:
         raise InputError(f"{currents_per_device} currents a device asked for; give 0 or more")
     sites = [forbidden] if isinstance(forbidden, str) else forbidden
     there = load_placement(installed, network)
-    return list_offers(network, there, sites, voltages, currents_per_device, costs)
+    return list_candidates(network, there, sites, voltages, currents_per_device, costs)
 
 
-def count_to_buy(catalogue: Catalogue, sensors: int | None, devices: int | None) -> int | None:
+def count_to_buy(
+    catalogue: DeviceCatalogue, sensors: int | None, devices: int | None
+) -> int | None:
     if sensors is not None and catalogue.of_devices:
         raise InputError("give a number of sensors or of devices, not both: use --devices alone")
     if devices is not None and not 0 < devices <= len(catalogue):
@@ -120,48 +163,49 @@ def count_to_buy(catalogue: Catalogue, sensors: int | None, devices: int | None)
 
 
 def plan(
-    premises: Premises,
-    catalogue: Catalogue,
+    assumptions: Assumptions,
+    catalogue: DeviceCatalogue,
     count: int | None,
     objective: str,
     requirement: Requirement | None,
     seed: int,
-    *,
-    curve: bool,
-    gains: bool,
-) -> Plan:
-    """Buy `count` offers, or if that is None the fewest."""
+    pmus: PmuSetup | None = None,
+) -> PurchasePlan:
+    """Buy `count` candidates, or if that is None the fewest. `pmus` only test the result."""
     if count is None and requirement is None:
         raise InputError(
             "give a number of sensors or devices, or a requirement such as --within-km 1"
         )
     objective = choose(objective, tuple(OBJECTIVES))
-    condition, losses = OBJECTIVES[objective]
+    condition, loss = OBJECTIVES[objective]
     if objective == "resilient" and (catalogue.of_devices or (requirement and requirement.field)):
-        condition = Condition.FIELD
+        condition = GridCondition.REALISTIC
     held = requirement or Requirement(
-        model_error=condition == Condition.MODEL_ERROR, field=condition == Condition.FIELD
+        model_error=condition == GridCondition.MODEL_ERROR,
+        field=condition == GridCondition.REALISTIC,
     )
     if count is None:
         condition = held.condition
-        losses = held.any_sensor_lost
-    importance = premises.weights.share / allowed_errors(held, premises.network)
-    measure = Objective(premises, catalogue, condition, losses)
+        loss = held.loss
+    elif loss and held.loss:
+        loss = held.loss
+    importance = assumptions.weights.share / allowed_errors(held, assumptions.network)
+    measure = Objective(assumptions, catalogue, condition, loss)
     measure.importance = importance / importance.sum()
     search = Search(catalogue, measure, np.random.default_rng(seed))
 
-    def predicted(chosen: list[int]) -> Check:
-        return check("chosen", catalogue.placement(chosen), premises, held, faults_a_line=0)
-
-    trial = Trial(premises, catalogue, held, seed)
     if count is None:
-        chosen, checked = fewest(search, trial)
+        chosen, checker = fewest(search, RequirementTest(assumptions, catalogue, held, seed))
     else:
         chosen = _so_many(search, count)
-        checked = trial.check(chosen) if requirement else predicted(chosen)
-    checked = replace(
-        checked, devices=len(chosen) if catalogue.of_devices and not catalogue.installed else None
-    )
+        checker = Checker("the plan", catalogue.placement(chosen), assumptions, held, seed)
+        if requirement:
+            checker.simulate(conditions=[held.condition])
+    if pmus:
+        checker.record(pmus)
+    checked = checker.result()
+    if catalogue.of_devices and not catalogue.installed:
+        checked = replace(checked, devices=len(chosen))
     order = ordering.best_first(search, chosen)
     optimum = Optimum(
         **{each.name: getattr(checked, each.name) for each in fields(Summary)},
@@ -179,15 +223,9 @@ def plan(
         blind_lines=checked.blind_lines,
         mistakable_lines=[each.line for each in checked.lines if each.mistaken_for],
         curve=None,
-        steps=ordering.steps(search, order, premises, condition, held) if gains else None,
+        steps=None,
     )
-    if curve:
-        fewest_shown = min(max(3 - catalogue.installed, 0), len(chosen))
-        counts = np.unique(np.linspace(fewest_shown, len(chosen), _CURVE_POINTS).round())
-        smaller = [_so_many(search, int(each), effort=0.2) for each in counts[:-1]]
-        points = [_curve_point(catalogue, each, predicted(each)) for each in smaller]
-        optimum = replace(optimum, curve=[*points, _curve_point(catalogue, chosen, checked)])
-    return Plan(optimum, checked, held)
+    return PurchasePlan(optimum, checked, held, assumptions, search, order)
 
 
 def _so_many(search: Search, count: int, effort: float = 1.0) -> list[int]:
@@ -203,11 +241,13 @@ def _so_many(search: Search, count: int, effort: float = 1.0) -> list[int]:
     return search.improve(chosen, effort)
 
 
-def _after_worst_loss(checked: Check) -> float:
+def _after_worst_loss(checked: PlacementCheck) -> float:
     return sum(each.weight * each.worst_loss.noise_error_percent for each in checked.lines)
 
 
-def _curve_point(catalogue: Catalogue, chosen: list[int], checked: Check) -> CurvePoint:
+def _curve_point(
+    catalogue: DeviceCatalogue, chosen: list[int], checked: PlacementCheck
+) -> CurvePoint:
     return CurvePoint(
         sensors=len(checked.sensors),
         devices=len(chosen) if catalogue.of_devices else None,

@@ -7,7 +7,7 @@ import numpy as np
 from faultloc.core.arrays import Floats
 from faultloc.core.errors import InputError, listing
 from faultloc.grid.network import Network
-from faultloc.placement.assumptions import Condition
+from faultloc.placement.assumptions import GridCondition, Loss
 
 _USUAL_PERCENT = 5.0
 
@@ -17,8 +17,9 @@ class Requirement:
     """On each line, `share_percent` of faults are placed on it and within the distance given.
 
     Give `within_km` or `within_percent` (of the line's length); with neither it is 5%. This must
-    hold under sensor noise, and if asked with `model_error`, or on a real grid (`field`), and with
-    `any_sensor_lost`. With `overall`, the share is of all faults, and not of each line's.
+    hold under sensor noise, and if asked with `model_error`, or in realistic simulation (`field`),
+    and with `any_sensor_lost` or `any_device_lost`. A device is all the sensors at one bus. With
+    `overall`, the share is of all faults, and not of each line's.
     """
 
     share_percent: float = 95.0
@@ -28,6 +29,7 @@ class Requirement:
     any_sensor_lost: bool = False
     field: bool = False
     overall: bool = False
+    any_device_lost: bool = False
 
     def __post_init__(self) -> None:
         if not 1 < self.share_percent < 100:
@@ -41,10 +43,10 @@ class Requirement:
             raise InputError("the distance required must be above 0")
 
     @property
-    def condition(self) -> Condition:
+    def condition(self) -> GridCondition:
         if self.field:
-            return Condition.FIELD
-        return Condition.MODEL_ERROR if self.model_error else Condition.NOISE
+            return GridCondition.REALISTIC
+        return GridCondition.MODEL_ERROR if self.model_error else GridCondition.IDEAL
 
     @property
     def distance(self) -> str:
@@ -53,13 +55,24 @@ class Requirement:
         whose = "their line's" if self.overall else "its"
         return f"{self.within_percent or _USUAL_PERCENT:g}% of {whose} length"
 
-    def __str__(self) -> str:
+    @property
+    def loss(self) -> Loss | None:
+        """To lose a device is to lose its sensors, so the two together mean the former."""
+        if self.any_device_lost:
+            return Loss.DEVICE
+        return Loss.SENSOR if self.any_sensor_lost else None
+
+    @property
+    def target(self) -> str:
+        """In words, without the grid on which it must hold."""
         scope = "over all lines" if self.overall else "on each line"
         text = f"{scope}, {self.share_percent:g}% of faults within {self.distance}"
-        text += ", in the field" * self.field
-        stress = ["model error"] * (self.condition == Condition.MODEL_ERROR)
-        stress += ["any one sensor lost"] * self.any_sensor_lost
-        return f"{text}, with {' and '.join(stress)}" if stress else text
+        return f"{text}, with any one {self.loss} lost" if self.loss else text
+
+    def __str__(self) -> str:
+        if self.field:
+            return f"{self.target}, in realistic simulation"
+        return f"{self.target}, with model error" if self.model_error else self.target
 
 
 def allowed_errors(requirement: Requirement, network: Network) -> Floats:

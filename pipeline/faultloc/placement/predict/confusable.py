@@ -8,59 +8,73 @@ from faultloc.core.arrays import Complexes, Floats, Ints
 from faultloc.locate.compiled import inner, kernel
 from faultloc.locate.line_fit import fit_line, squared
 
-_MOST_RIVALS = 8
-_FAR_SQUARED = 100.0  # from ten standard deviations on, a rival is never taken
+_MOST_OTHER_LINES = 8
+_FAR_SQUARED = 100.0  # from ten standard deviations on, another line is never taken
 _STEPS = 3
 _RIDGE = 1e-12
 
 
 def shortlist(
-    y: Complexes, weight: Floats, ends: tuple[Complexes, Complexes], losses: bool
+    y: Complexes, weight: Floats, ends: tuple[Complexes, Complexes], unit: Ints, losses: int
 ) -> Ints:
     """Shape (faults, up to 8): the lines that come nearest, as if errors were independent.
 
-    `y` and `weight` have shape (faults, sensors), and both `ends` (lines, sensors).
+    `y` and `weight` have shape (faults, sensors), and both `ends` (lines, sensors). `unit` numbers
+    the sensors that are lost together, and the first `losses` units are lost in turn.
     """
     start, end = (np.ascontiguousarray(each) for each in ends)
-    nearness = _screen(np.ascontiguousarray(y), weight, start, end - start, losses)
+    nearness = _screen(np.ascontiguousarray(y), weight, start, end - start, unit, losses)
     wanted = (nearness < 2 * math.log(_FAR_SQUARED) + 4).sum(axis=1).max(initial=0)
-    return np.argsort(nearness, axis=1, kind="stable")[:, : np.clip(wanted, 1, _MOST_RIVALS)]
+    return np.argsort(nearness, axis=1, kind="stable")[:, : np.clip(wanted, 1, _MOST_OTHER_LINES)]
 
 
 @kernel
 def _screen(
-    y: Complexes, weight: Floats, start: Complexes, step: Complexes, losses: bool
+    y: Complexes, weight: Floats, start: Complexes, step: Complexes, unit: Ints, losses: int
 ) -> Floats:
-    """The log of each line's misfit, plus that of its least misfit with one sensor lost."""
+    """The log of each line's misfit, plus that of its least misfit with one unit lost."""
     nearness = np.empty((len(y), len(start)))
     terms = np.zeros((y.shape[1] + 1, 6), np.complex128)
-    misfits = np.empty(len(terms) if losses else 1)
+    misfits = np.empty(1 + losses)
     for fault in range(len(y)):
         for line in range(len(start)):
-            independent_misfits(y[fault], weight[fault], start[line], step[line], terms, misfits)
+            independent_misfits(
+                y[fault], weight[fault], start[line], step[line], unit, terms, misfits
+            )
             nearness[fault, line] = math.log1p(misfits[0]) + math.log1p(misfits.min())
     return nearness
 
 
 @inner
 def independent_misfits(
-    y: Complexes, weight: Floats, a: Complexes, d: Complexes, terms: Complexes, misfits: Floats
+    y: Complexes,
+    weight: Floats,
+    a: Complexes,
+    d: Complexes,
+    unit: Ints,
+    terms: Complexes,
+    misfits: Floats,
 ) -> None:
     """Fill in the squared distance of y from the nearest I (a + t d), in standard deviations.
 
-    Entry 0 of `misfits` is with all sensors, and entry k without sensor k - 1. `terms`, of shape
-    (sensors + 1, 6), is scratch space whose row 0 stays zero.
+    Entry 0 of `misfits` is with all sensors, and entry k without those whose `unit` is k - 1.
+    `terms`, of shape (sensors + 1, 6), is scratch space for each unit's part in the six sums.
     """
+    for case in range(len(terms)):
+        for column in range(6):
+            terms[case, column] = 0
+    for k in range(len(y)):
+        row = terms[1 + unit[k]]
+        row[0] += weight[k] * squared(a[k])
+        row[1] += weight[k] * (a[k].conjugate() * d[k]).real
+        row[2] += weight[k] * squared(d[k])
+        row[3] += weight[k] * a[k].conjugate() * y[k]
+        row[4] += weight[k] * d[k].conjugate() * y[k]
+        row[5] += weight[k] * squared(y[k])
     aa = ad = dd = yy = 0.0
     ay = dy = 0j
-    for k in range(len(y)):
-        row = terms[k + 1]
-        row[0] = weight[k] * squared(a[k])
-        row[1] = weight[k] * (a[k].conjugate() * d[k]).real
-        row[2] = weight[k] * squared(d[k])
-        row[3] = weight[k] * a[k].conjugate() * y[k]
-        row[4] = weight[k] * d[k].conjugate() * y[k]
-        row[5] = weight[k] * squared(y[k])
+    for case in range(1, len(terms)):
+        row = terms[case]
         aa += row[0].real
         ad += row[1].real
         dd += row[2].real
@@ -76,7 +90,7 @@ def independent_misfits(
 
 
 def nearest(products: Floats) -> tuple[Floats, Floats]:
-    """The least distance of y from (A + t D) c, over a rival's place t and currents c, and that t.
+    """The least distance of y from (A + t D) c, over a line's place t and currents c, and that t.
 
     `products`, (..., 2n + 1, 2n + 1), are the weighted inner products of the columns [A, D, y].
     """

@@ -11,7 +11,7 @@ from scipy.linalg.lapack import dtrtri
 from faultloc.core.arrays import Complexes, Floats, Ints
 from faultloc.placement.predict.faults import Points
 from faultloc.placement.predict.regions import Region
-from faultloc.placement.predict.sensing import Predicted, Sensing
+from faultloc.placement.predict.sensor_model import LinearModel, SensorModel
 
 _X_SD = 12**-0.5  # of a place that is even along the line
 _CURRENT_SD = 3.0  # times the current's own size: as good as unknown
@@ -22,16 +22,16 @@ _MOST_LINES_FOR_TWO_PLACES = 500
 
 
 class Correlated:
-    def __init__(self, sensing: Sensing, region: Region) -> None:
-        premises = sensing.premises
-        signatures = sensing.signatures
-        self._places = 1 + (len(premises.network.live_lines) <= _MOST_LINES_FOR_TWO_PLACES)
-        points = premises.faults.along(region.lines, self._places, 1, signatures.sequences)
+    def __init__(self, sensor_model: SensorModel, region: Region) -> None:
+        assumptions = sensor_model.assumptions
+        signatures = sensor_model.signatures
+        self._places = 1 + (len(assumptions.network.live_lines) <= _MOST_LINES_FOR_TWO_PLACES)
+        points = assumptions.faults.along(region.lines, self._places, 1, signatures.sequences)
         scale = np.where(signatures.sensors.is_voltage, _VOLTAGE_SCALE, 1)
         by_line = [points[rows] for rows in np.split(np.arange(len(points)), len(region.lines))]
         # Shape (points, sensors + 2, a sensor's rows, unknowns). The last but one is the row of the
         # fault's reactive power, which comes with any voltage, and the last is zero, for padding.
-        self._rows = np.concatenate([_rows(sensing.linearise(p), p, scale) for p in by_line])
+        self._rows = np.concatenate([_rows(sensor_model.linearise(p), p, scale) for p in by_line])
         self._is_voltage = np.append(signatures.sensors.is_voltage, False)
         self._members = region.members
 
@@ -40,7 +40,7 @@ class Correlated:
         return self._by_line(1 / self._root(present)[:, -1, -1] ** 2)
 
     def errors_with_each(self, present: Ints) -> Floats:
-        """Shape (lines, offers): exactly what `errors` would say with each offer added."""
+        """Shape (lines, candidates): exactly what `errors` would say with each candidate added."""
         points, blocks, size, unknowns = self._rows.shape
         new = np.where(np.isin(self._members, present), -1, self._members)
         if not self._is_voltage[present].any():
@@ -57,11 +57,13 @@ class Correlated:
         rows = (self._rows.reshape(points, -1, unknowns) @ inverse).reshape(self._rows.shape)
         left = np.ones((points, len(new)))
         for width in np.unique(count[count > 0]):
-            offers = count == width
-            own = rows[:, new[offers, :width]].reshape(points, -1, width * size, unknowns)
+            candidates = count == width
+            own = rows[:, new[candidates, :width]].reshape(points, -1, width * size, unknowns)
             own = own.astype(float)
             gram = own @ own.swapaxes(2, 3) + np.eye(width * size)
-            left[:, offers] -= np.vecdot(own[..., -1], np.linalg.solve(gram, own[..., -1:])[..., 0])
+            left[:, candidates] -= np.vecdot(
+                own[..., -1], np.linalg.solve(gram, own[..., -1:])[..., 0]
+            )
         return self._by_line(np.maximum(left, 0) / root[:, -1, -1:] ** 2)
 
     def _root(self, present: Ints) -> Floats:
@@ -76,7 +78,7 @@ class Correlated:
         return error.reshape(lines, self._places, *error.shape[1:]).mean(axis=1)
 
 
-def _rows(model: Predicted, points: Points, scale: Ints) -> Floats:
+def _rows(model: LinearModel, points: Points, scale: Ints) -> Floats:
     count, sensors, size, _ = model.noise.shape
     basis = _leading_directions(model, model.y * scale[:, None])
     kept = basis.swapaxes(1, 2) @ model.jacobian
@@ -101,7 +103,7 @@ def _rows(model: Predicted, points: Points, scale: Ints) -> Floats:
     return rows
 
 
-def _leading_directions(model: Predicted, y: Complexes) -> Floats:
+def _leading_directions(model: LinearModel, y: Complexes) -> Floats:
     """Shape (points, k, fewer): a basis of the parameters that move the strongest readings most.
 
     It is found by a randomised range finder with one power iteration.

@@ -9,10 +9,12 @@ from faultloc.grid.circuit import NEGATIVE, POSITIVE, ZERO, Circuit
 from faultloc.grid.network import Network
 from faultloc.model.uncertainty import Uncertainty
 
-IDEAL_CURRENT_A = 3000.0  # against which the sensors' noise floor is set, but for the field
-# In the field, 70% of faults are on one phase, and resistances are even in their logarithm.
-FIELD_TYPES = ("SLG", "SLG", "LL", "SLG", "SLG", "DLG", "SLG", "SLG", "TPG", "SLG")
-FIELD_R_OHM = (0.1, 100.0)
+IDEAL_CURRENT_A = (
+    3000.0  # against which the sensors' noise floor is set, on all but realistic grids
+)
+# In realistic simulation, 70% of faults are on one phase, and resistances are log-uniform.
+REALISTIC_TYPES = ("SLG", "SLG", "LL", "SLG", "SLG", "DLG", "SLG", "SLG", "TPG", "SLG")
+REALISTIC_R_OHM = (0.1, 100.0)
 _GOLDEN = (5**0.5 - 1) / 2  # steps of this size cover 0 to 1 evenly, however many are taken
 _BUSES_AT_ONCE = 256
 
@@ -39,14 +41,14 @@ def ideal_points(network: Network, lines: Ints, x: Floats) -> Points:
 
 
 def mix(number: Ints) -> tuple[Texts, Floats]:
-    """The type and the resistance in ohms of these faults of the field's mix."""
-    low, high = FIELD_R_OHM
+    """The type and the resistance in ohms of these faults of the realistic mix."""
+    low, high = REALISTIC_R_OHM
     r_ohm = low * (high / low) ** ((0.5 + _GOLDEN * number) % 1)
-    return np.array(FIELD_TYPES)[number % len(FIELD_TYPES)], r_ohm
+    return np.array(REALISTIC_TYPES)[number % len(REALISTIC_TYPES)], r_ohm
 
 
 class TypicalFaults:
-    """Faults of the field's mix, on the grid that `uncertainty` expects."""
+    """Faults of the realistic mix, on the grid that `uncertainty` expects."""
 
     def __init__(self, network: Network, uncertainty: Uncertainty) -> None:
         self._network = network

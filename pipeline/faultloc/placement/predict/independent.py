@@ -1,7 +1,7 @@
 """A quick measure of a set of sensors in one region, as if their errors were independent.
 
 That is exact under noise. It has the positive sequence alone, and is the only measure that tries
-the loss of each sensor, and the lines that a fault may be mistaken for.
+the loss of each sensor or device, and the lines that a fault may be mistaken for.
 """
 
 import math
@@ -12,14 +12,16 @@ import numpy as np
 from faultloc.core.arrays import Complexes, Floats, Ints
 from faultloc.locate.compiled import inner, kernel
 from faultloc.locate.line_fit import squared
+from faultloc.placement.assumptions import Loss
 from faultloc.placement.predict.confusable import independent_misfits
 from faultloc.placement.predict.faults import ideal_points
 from faultloc.placement.predict.regions import Region
-from faultloc.placement.predict.sensing import Sensing
+from faultloc.placement.predict.sensor_model import SensorModel
 
-_RIVALS = 16
-_FAR_SQUARED = 100.0  # from ten standard deviations on, a rival is never taken
+_OTHER_LINES = 16
+_FAR_SQUARED = 100.0  # from ten standard deviations on, another line is never taken
 _HOPELESS = 0.25
+_LOSS_SHARE = 0.25
 # By the most lines that a network may have.
 _PLACES = {100: (0.06, 0.28, 0.5, 0.72, 0.94), 500: (0.1, 0.5, 0.9), np.inf: (0.5,)}
 
@@ -33,42 +35,50 @@ class Terms(NamedTuple):
 
 
 class Independent:
-    """`loss_share` of each figure is with the worst sensor for that point lost."""
+    """With a `loss`, a quarter of each figure lacks the sensor or device that matters most."""
 
-    def __init__(self, sensing: Sensing, region: Region, loss_share: float) -> None:
-        premises = sensing.premises
-        count = len(premises.network.live_lines)
+    def __init__(self, sensor_model: SensorModel, region: Region, loss: Loss | None) -> None:
+        assumptions = sensor_model.assumptions
+        count = len(assumptions.network.live_lines)
         x = np.array(next(each for most, each in _PLACES.items() if count <= most))
-        points = ideal_points(premises.network, region.lines, x)
+        points = ideal_points(assumptions.network, region.lines, x)
         self._places = len(x)
         self._members = region.members
-        self._loss_share = loss_share
+        self._loss_share = _LOSS_SHARE if loss else 0.0
+        self._units = (loss or Loss.SENSOR).units(sensor_model.signatures.sensors)
+        self._is_lost_whole = loss == Loss.DEVICE or region.members.shape[1] == 1
 
         by_line = np.split(np.arange(len(points)), len(region.lines))
-        self._weight = 1 / np.vstack([sensing.linearise(points[r]).variances() for r in by_line])
-        signature = sensing.signatures.at(points.line, points.x)
+        self._weight = 1 / np.vstack(
+            [sensor_model.linearise(points[r]).variances() for r in by_line]
+        )
+        signature = sensor_model.signatures.at(points.line, points.x)
         self._y, slope = (each[..., 0] * points.current for each in signature)
         self._terms = Terms(
             self._weight * abs(self._y) ** 2,
             self._weight * self._y.conj() * slope,
             self._weight * abs(slope) ** 2,
         )
-        near = premises.neighbours[points.line, :_RIVALS]
-        lines, rival = np.unique(near, return_inverse=True)
-        self._rival = rival.reshape(near.shape)
+        near = assumptions.neighbours[points.line, :_OTHER_LINES]
+        lines, other_line = np.unique(near, return_inverse=True)
+        self._other_line = other_line.reshape(near.shape)
         self._start, end = (
-            each.astype(np.complex64) for each in sensing.signatures.positive_ends(lines)
+            each.astype(np.complex64) for each in sensor_model.signatures.positive_ends(lines)
         )
         self._step = end - self._start
 
     def errors(self, present: Ints) -> Floats:
         """Each line's mean error, with these of the region's sensors."""
-        return self._by_line(_errors(self._terms, present, self._loss_share))
+        return self._by_line(_errors(self._terms, present, self._unit(present), self._loss_share))
 
     def errors_with_each(self, present: Ints) -> Floats:
-        """Shape (lines, offers). With losses, this may be less than `errors` would say."""
+        """Shape (lines, candidates). With losses, this may be less than `errors` would say."""
         new = np.where(np.isin(self._members, present), -1, self._members)
-        return self._by_line(_errors_with_each(self._terms, present, new, self._loss_share))
+        unit = self._unit(present)
+        errors = _errors_with_each(
+            self._terms, present, unit, new, self._loss_share, self._is_lost_whole
+        )
+        return self._by_line(errors)
 
     def mix_ups(self, present: Ints) -> Floats:
         """Each line's chance of being taken for another."""
@@ -76,7 +86,13 @@ class Independent:
         weight = self._weight.take(present, axis=1)
         start = self._start.take(present, axis=1).astype(complex)
         step = self._step.take(present, axis=1).astype(complex)
-        return self._by_line(_mix_ups(y, weight, start, step, self._rival, self._loss_share))
+        unit = self._unit(present)
+        chances = _mix_ups(y, weight, start, step, self._other_line, unit, self._loss_share)
+        return self._by_line(chances)
+
+    def _unit(self, present: Ints) -> Ints:
+        """Numbers from 0, which the sensors that are lost together share."""
+        return np.unique(self._units[present], return_inverse=True)[1]
 
     def _by_line(self, by_point: Floats) -> Floats:
         lines = len(by_point) // self._places
@@ -103,12 +119,21 @@ def _sums(terms: Terms, point: int, sensors: Ints) -> tuple[float, complex, floa
 
 
 @inner
-def _after_worst_loss(terms: Terms, point: int, present: Ints) -> tuple[float, complex, float]:
+def _after_worst_loss(
+    terms: Terms, point: int, present: Ints, unit: Ints, parts: Complexes
+) -> tuple[float, complex, float]:
+    """`parts`, (sensors, 3), is scratch space for each unit's part in the three sums."""
+    for part in parts:
+        part[0] = part[1] = part[2] = 0
+    for k, sensor in enumerate(present):
+        parts[unit[k], 0] += terms.yy[point, sensor]
+        parts[unit[k], 1] += terms.ys[point, sensor]
+        parts[unit[k], 2] += terms.ss[point, sensor]
     yy, ys, ss = _sums(terms, point, present)
     worst = (yy, ys, ss)
     most = 0.0
-    for lost in present:
-        left = (yy - terms.yy[point, lost], ys - terms.ys[point, lost], ss - terms.ss[point, lost])
+    for part in parts:
+        left = (yy - part[0].real, ys - part[1], ss - part[2].real)
         error = _error(*left)
         if error > most:
             most = error
@@ -117,46 +142,60 @@ def _after_worst_loss(terms: Terms, point: int, present: Ints) -> tuple[float, c
 
 
 @kernel
-def _errors(terms: Terms, present: Ints, loss_share: float) -> Floats:
+def _errors(terms: Terms, present: Ints, unit: Ints, loss_share: float) -> Floats:
+    parts = np.empty((len(present), 3), np.complex128)
     errors = np.empty(len(terms.yy))
     for point in range(len(errors)):
         errors[point] = (1 - loss_share) * _error(*_sums(terms, point, present))
         if loss_share:
-            errors[point] += loss_share * _error(*_after_worst_loss(terms, point, present))
+            errors[point] += loss_share * _error(
+                *_after_worst_loss(terms, point, present, unit, parts)
+            )
     return errors
 
 
 @kernel
-def _errors_with_each(terms: Terms, present: Ints, new: Ints, loss_share: float) -> Floats:
-    """Of the losses it tries two: the worst without the offer, and a single new sensor's."""
+def _errors_with_each(
+    terms: Terms, present: Ints, unit: Ints, new: Ints, loss_share: float, is_lost_whole: bool
+) -> Floats:
+    """Of the losses it tries two: the worst without the candidate, and the candidate's own."""
+    parts = np.empty((len(present), 3), np.complex128)
     errors = np.empty((len(terms.yy), len(new)))
     for point in range(len(errors)):
         yy, ys, ss = _sums(terms, point, present)
-        left_yy, left_ys, left_ss = _after_worst_loss(terms, point, present)
-        without_new = _error(yy, ys, ss) if new.shape[1] == 1 else 0.0
-        for offer in range(len(new)):
-            more_yy, more_ys, more_ss = _sums(terms, point, new[offer])
+        left_yy, left_ys, left_ss = _after_worst_loss(terms, point, present, unit, parts)
+        without_new = _error(yy, ys, ss) if is_lost_whole else 0.0
+        for candidate in range(len(new)):
+            more_yy, more_ys, more_ss = _sums(terms, point, new[candidate])
             error = (1 - loss_share) * _error(yy + more_yy, ys + more_ys, ss + more_ss)
             if loss_share:
                 after_loss = _error(left_yy + more_yy, left_ys + more_ys, left_ss + more_ss)
                 error += loss_share * max(without_new, after_loss)
-            errors[point, offer] = error
+            errors[point, candidate] = error
     return errors
 
 
 @kernel
 def _mix_ups(
-    y: Complexes, weight: Floats, start: Complexes, step: Complexes, rival: Ints, loss_share: float
+    y: Complexes,
+    weight: Floats,
+    start: Complexes,
+    step: Complexes,
+    other_line: Ints,
+    unit: Ints,
+    loss_share: float,
 ) -> Floats:
-    """`y` and `weight` are by point and sensor, and `start` and `step` by `rival` and sensor."""
+    """`y` and `weight` are (points, sensors), and `start` and `step` (other lines, sensors)."""
     chances = np.empty(len(y))
     scratch = np.zeros((y.shape[1] + 1, 6), np.complex128)
-    misfits = np.empty(len(scratch) if loss_share else 1)
+    misfits = np.empty(2 + unit.max() if loss_share and len(unit) else 1)
     odds = np.empty(len(misfits))
     for point in range(len(y)):
         odds[:] = 0
-        for line in rival[point]:
-            independent_misfits(y[point], weight[point], start[line], step[line], scratch, misfits)
+        for line in other_line[point]:
+            independent_misfits(
+                y[point], weight[point], start[line], step[line], unit, scratch, misfits
+            )
             for case, misfit in enumerate(misfits):
                 if misfit < _FAR_SQUARED:
                     wrong = 0.5 * math.erfc(math.sqrt(misfit / 8))

@@ -8,7 +8,7 @@ import numpy as np
 from faultloc.core.arrays import Bools, Floats, Ints
 from faultloc.grid.network import Network
 from faultloc.grid.sensors import Sensors
-from faultloc.placement.assumptions import Condition, Premises
+from faultloc.placement.assumptions import Assumptions, GridCondition, Loss
 from faultloc.placement.predict.bounds import LineBounds, line_bounds
 from faultloc.placement.requirement import Requirement, allowed_errors
 from faultloc.placement.results import LineResult, Profile, Stretches, WorstLoss
@@ -22,86 +22,106 @@ _LOSSES_SIMULATED = 2
 
 @dataclass(frozen=True)
 class Prediction:
-    """One line. `worst_losses` index the sensors, worst first."""
+    """One line. `worst_losses` are sensors or buses, as `Loss.units` has them, worst first."""
 
     result: LineResult
     worst_losses: Ints
 
 
-def predict(premises: Premises, sensors: Sensors, requirement: Requirement) -> Iterator[Prediction]:
+def predict(
+    assumptions: Assumptions, sensors: Sensors, requirement: Requirement
+) -> Iterator[Prediction]:
     """One for each live line."""
-    allowed = allowed_errors(requirement, premises.network)
-    with_losses = {Condition.NOISE} | (
-        {requirement.condition} if requirement.any_sensor_lost else set()
-    )
-    streams = [line_bounds(premises, each, sensors, each in with_losses) for each in Condition]
-    for found in zip(*streams, strict=True):
-        bounds = dict(zip(Condition, found, strict=True))
-        yield _prediction(bounds, premises, sensors, requirement, allowed[found[0].line])
+    allowed = allowed_errors(requirement, assumptions.network)
+    # Two grids get a verdict, and so allow for the loss that is required. Weak points are always
+    # given for the loss of one sensor on the ideal grid.
+    weak_points = (GridCondition.IDEAL, Loss.SENSOR)
+    losses: dict[GridCondition, Loss | None] = dict.fromkeys(GridCondition)
+    losses[GridCondition.IDEAL] = Loss.SENSOR
+    if requirement.loss:
+        losses[requirement.condition] = losses[GridCondition.REALISTIC] = requirement.loss
+    streams = {
+        (condition, loss): line_bounds(assumptions, condition, sensors, loss)
+        for condition, loss in [weak_points, *losses.items()]
+    }
+    for found in zip(*streams.values(), strict=True):
+        by_case = dict(zip(streams, found, strict=True))
+        ideal = by_case[weak_points]
+        bounds = {condition: by_case[condition, loss] for condition, loss in losses.items()}
+        yield _prediction(ideal, bounds, assumptions, sensors, requirement, allowed[ideal.line])
 
 
 def _prediction(
-    bounds: dict[Condition, LineBounds],
-    premises: Premises,
+    ideal: LineBounds,
+    bounds: dict[GridCondition, LineBounds],
+    assumptions: Assumptions,
     sensors: Sensors,
     requirement: Requirement,
     allowed: float,
 ) -> Prediction:
-    lines = premises.network.lines
-    ideal = bounds[Condition.NOISE]
+    lines = assumptions.network.lines
     x = ideal.points.x
     error = {condition: 100 * each.mean_error() for condition, each in bounds.items()}
     shares = {condition: 100 * each.share_within(allowed) for condition, each in bounds.items()}
     held = shares[requirement.condition]
-    share = held.min() if requirement.any_sensor_lost else held[0]
+    share = float(held.min() if requirement.loss else held[0])
+    worst_losses = np.zeros(0, int)
+    if requirement.loss:
+        worst_first = bounds[requirement.condition].lost[np.argsort(held[1:])]
+        worst_losses = np.resize(worst_first, _LOSSES_SIMULATED)
+    worst_device = None
+    if requirement.loss == Loss.DEVICE:
+        worst_device = str(assumptions.network.buses.name[worst_losses[0]])
 
     blind = ideal.sigma > BLIND_SIGMA
-    confusing = _confusing(ideal, premises.network)
+    confusing = _confusing(ideal, assumptions.network)
     lost = blind | confusing.any(axis=2)
     newly_lost = (lost[:, 1:] & ~lost[:, :1]).mean(axis=0)
-    after_loss = error[Condition.NOISE][1:]
+    after_loss = 100 * ideal.mean_error()[1:]
     worst = int((after_loss + 100 * newly_lost).argmax())
     length_km = lines.length_km[ideal.line]
     result = LineResult(
         line=str(lines.name[ideal.line]),
         length_km=None if np.isnan(length_km) else float(length_km),
-        weight=float(premises.weights.share[ideal.line]),
-        noise_error_percent=float(error[Condition.NOISE][0]),
-        model_error_percent=float(error[Condition.MODEL_ERROR][0]),
-        field_error_percent=float(error[Condition.FIELD][0]),
+        weight=float(assumptions.weights.share[ideal.line]),
+        noise_error_percent=float(error[GridCondition.IDEAL][0]),
+        model_error_percent=float(error[GridCondition.MODEL_ERROR][0]),
+        field_error_percent=float(error[GridCondition.REALISTIC][0]),
         blind=_stretches(blind[:, 0]),
-        mistaken_for=lines.name[np.unique(ideal.rival[confusing[:, 0]])].tolist(),
+        mistaken_for=lines.name[np.unique(ideal.other_line[confusing[:, 0]])].tolist(),
         locatable=_stretches(~lost[:, 0]),
         worst_loss=WorstLoss(
-            sensor=str(sensors.name[ideal.used[worst]]),
+            sensor=str(sensors.name[ideal.lost[worst]]),
             noise_error_percent=float(after_loss[worst]),
         ),
-        critical_sensors=sensors.name[ideal.used[newly_lost > _CRITICAL_SHARE]].tolist(),
+        critical_sensors=sensors.name[ideal.lost[newly_lost > _CRITICAL_SHARE]].tolist(),
         profile=Profile(
             x=x.tolist(),
             noise_sigma_percent=_sigmas(ideal, x),
-            model_sigma_percent=_sigmas(bounds[Condition.MODEL_ERROR], x),
-            field_sigma_percent=_sigmas(bounds[Condition.FIELD], x),
+            model_sigma_percent=_sigmas(bounds[GridCondition.MODEL_ERROR], x),
+            field_sigma_percent=_sigmas(bounds[GridCondition.REALISTIC], x),
         ),
         shares_percent={str(condition): float(each[0]) for condition, each in shares.items()},
-        share_percent=float(share),
-        passed=bool(share >= requirement.share_percent),
+        share_percent=share,
+        realistic_share_percent=float(shares[GridCondition.REALISTIC].min()),
+        judged_share_percent=share,
+        worst_device=worst_device,
+        passed=share >= requirement.share_percent,
     )
-    worst_first = bounds[requirement.condition].used[np.argsort(held[1:])]
-    return Prediction(result, worst_first[: _LOSSES_SIMULATED * requirement.any_sensor_lost])
+    return Prediction(result, worst_losses)
 
 
 def _confusing(bounds: LineBounds, network: Network) -> Bools:
-    """Shape (points, sensor lost, rivals). Near a bus, to be like the bus itself is no mix-up."""
+    """Shape (points, losses, other lines). Near a bus, to be like the bus itself is no mix-up."""
     lines = network.lines
     x = bounds.points.x[:, None]
     own_end = np.where(x < 0.5, lines.from_bus[bounds.line], lines.to_bus[bounds.line])
-    rival_end = np.where(
-        bounds.rival_x < 0.5, lines.from_bus[bounds.rival], lines.to_bus[bounds.rival]
+    other_end = np.where(
+        bounds.other_x < 0.5, lines.from_bus[bounds.other_line], lines.to_bus[bounds.other_line]
     )
     is_near = np.minimum(x, 1 - x) < _NEAR_BUS
-    is_at_end = np.minimum(bounds.rival_x, 1 - bounds.rival_x) < 1e-3
-    is_the_bus = is_near & is_at_end & (own_end == rival_end)
+    is_at_end = np.minimum(bounds.other_x, 1 - bounds.other_x) < 1e-3
+    is_the_bus = is_near & is_at_end & (own_end == other_end)
     return (bounds.distance < _TOLD_APART) & ~is_the_bus[:, None]
 
 

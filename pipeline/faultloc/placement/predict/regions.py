@@ -10,26 +10,31 @@ from dataclasses import dataclass
 import numpy as np
 
 from faultloc.core.arrays import Ints
-from faultloc.placement.assumptions import Premises
+from faultloc.placement.assumptions import Assumptions
 from faultloc.placement.neighbours import hops, links
-from faultloc.placement.search.catalogue import Catalogue
+from faultloc.placement.search.catalogue import DeviceCatalogue
 
 _SENSORS_A_LINE = 12  # a region has this many times fewer lines than sensors
 
 
 @dataclass(frozen=True, eq=False)
 class Region:
-    """`sensors` and `offers` index the catalogue, and `members` these `sensors`, padded with -1."""
+    """`sensors` and `candidates` index the catalogue.
+
+    `members` lists each candidate's places among these `sensors`, and is padded with -1.
+    """
 
     lines: Ints
     sensors: Ints
-    offers: Ints
+    candidates: Ints
     members: Ints
 
 
-def regions(premises: Premises, catalogue: Catalogue, most_sensors: int) -> Iterator[Region]:
+def regions(
+    assumptions: Assumptions, catalogue: DeviceCatalogue, most_sensors: int
+) -> Iterator[Region]:
     """Every live line is in one. A bus's sensors are all in a region, or none is."""
-    network = premises.network
+    network = assumptions.network
     bus = catalogue.sensors.bus
     if len(bus) <= most_sensors:
         yield _region(network.live_lines, np.arange(len(bus)), catalogue)
@@ -41,7 +46,7 @@ def regions(premises: Premises, catalogue: Catalogue, most_sensors: int) -> Iter
     for line in network.live_lines:
         if not is_free[line]:
             continue
-        near = np.append(line, premises.neighbours[line, : 2 * size])
+        near = np.append(line, assumptions.neighbours[line, : 2 * size])
         lines = near[is_free[near]][:size]
         is_free[lines] = False
         away = hops(graph, np.union1d(network.lines.from_bus[lines], network.lines.to_bus[lines]))
@@ -51,8 +56,8 @@ def regions(premises: Premises, catalogue: Catalogue, most_sensors: int) -> Iter
         yield _region(lines, np.flatnonzero(np.isin(bus, buses)), catalogue)
 
 
-def _region(lines: Ints, sensors: Ints, catalogue: Catalogue) -> Region:
+def _region(lines: Ints, sensors: Ints, catalogue: DeviceCatalogue) -> Region:
     place = np.full(len(catalogue.sensors) + 1, -1)
     place[sensors] = np.arange(len(sensors))
-    offers = np.flatnonzero(place[catalogue.members[:, 0]] >= 0)
-    return Region(lines, sensors, offers, place[catalogue.members[offers]])
+    candidates = np.flatnonzero(place[catalogue.members[:, 0]] >= 0)
+    return Region(lines, sensors, candidates, place[catalogue.members[candidates]])

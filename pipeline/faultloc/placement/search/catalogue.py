@@ -41,11 +41,11 @@ class Costs:
 
 
 @dataclass(frozen=True, eq=False)
-class Catalogue:
-    """An offer is one sensor, or one device. `chosen` is always a list of offers.
+class DeviceCatalogue:
+    """A candidate is one sensor, or one device. `chosen` is always a list of candidates.
 
-    The first `installed` of `sensors` are there already. `members`, (offers, most channels), lists
-    each offer's sensors and is padded with -1.
+    The first `installed` of `sensors` are there already. `members`, (candidates, most channels),
+    lists each candidate's sensors and is padded with -1.
     """
 
     network: Network
@@ -85,7 +85,7 @@ class Catalogue:
         return float(self.unit_price * len(chosen) + self.costs.substation * len(new_buses))
 
     def prices_with_each(self, chosen: list[int]) -> Floats:
-        """Infinite for an offer that brings nothing new."""
+        """Infinite for a candidate that brings nothing new."""
         present = self.present(chosen)
         is_new_bus = ~np.isin(self.bus, self.sensors.bus[present])
         price = self.price(chosen) + self.unit_price + self.costs.substation * is_new_bus
@@ -94,31 +94,34 @@ class Catalogue:
     def purchases(self, chosen: list[int]) -> list[Purchase]:
         """In this order. A channel that an earlier device has is not listed again."""
         found = []
-        for count, offer in enumerate(chosen):
+        for count, candidate in enumerate(chosen):
             before = chosen[:count]
-            members = self.members[offer]
+            members = self.members[candidate]
             new = members[~np.append(self.present(before), True)[members]]
+            bus = str(self.network.buses.name[self.sensors.bus[members[0]]])
             purchase = Purchase(
-                bus=str(self.network.buses.name[self.sensors.bus[members[0]]]),
+                bus=bus,
+                substation=self.network.bus_labels.get(bus),
                 sensors=self.sensors.name[new].tolist(),
-                cost=self.price([*before, offer]) - self.price(before),
+                cost=self.price([*before, candidate]) - self.price(before),
             )
             found.append(purchase)
         return found
 
 
-def list_offers(
+def list_candidates(
     network: Network,
     installed: Sensors,
     forbidden: Iterable[str],
     voltages: bool,
     currents_per_device: int | None,
     costs: Costs,
-) -> Catalogue:
+) -> DeviceCatalogue:
     """Single sensors, or with `currents_per_device` devices: a voltage and so many currents."""
     lines = network.lines[network.live_lines]
-    names = np.column_stack([lines.name, lines.reverse_name]).ravel().tolist()
-    names *= currents_per_device != 0
+    names = []
+    if currents_per_device != 0:
+        names += np.column_stack([lines.name, lines.reverse_name]).ravel().tolist()
     if voltages or currents_per_device is not None:
         names += [f"V{name}" for name in network.buses.name[network.terminals]]
     every = find_sensors(network, names)
@@ -133,7 +136,7 @@ def list_offers(
     if currents_per_device is not None and len(allowed):
         members = _devices(sensors, members[:, 0], currents_per_device)
     of_devices = currents_per_device is not None
-    return Catalogue(network, sensors, len(installed), members, costs, of_devices)
+    return DeviceCatalogue(network, sensors, len(installed), members, costs, of_devices)
 
 
 def devices_for(sensors: Sensors, currents_per_device: int | None) -> int | None:

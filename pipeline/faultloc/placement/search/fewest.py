@@ -1,4 +1,4 @@
-"""The fewest offers that meet a requirement, by prediction and then by simulated faults."""
+"""The fewest candidates that meet a requirement, by prediction and then by simulated faults."""
 
 from collections.abc import Iterator
 
@@ -6,12 +6,11 @@ import numpy as np
 
 from faultloc.core.arrays import Floats
 from faultloc.core.errors import InputError, listing
-from faultloc.placement.assumptions import Premises
-from faultloc.placement.check import check
+from faultloc.placement.assumptions import Assumptions
+from faultloc.placement.check import Checker
 from faultloc.placement.predict.bounds import line_bounds
 from faultloc.placement.requirement import Requirement, allowed_errors
-from faultloc.placement.results import Check
-from faultloc.placement.search.catalogue import Catalogue
+from faultloc.placement.search.catalogue import DeviceCatalogue
 from faultloc.placement.search.local_search import Search, without
 from faultloc.running.progress import progress_bar
 
@@ -19,23 +18,29 @@ _MARGIN = 1.1  # a real locator comes within this factor of the bound
 _MOST_RETRIES = 3
 _STRICTER = 5  # a line that simulated faults put in doubt may miss this many times fewer
 _STRICTER_OVERALL = 1.5
-_FAILING_LINES_AN_OFFER = 12  # while so many fail for each, offers are added several at a time
-_STRESS = 3.0  # a failing line becomes this much more important
-_MENDING_ROUNDS = 4
-_MOST_TO_SHRINK = 80  # offers; beyond this, swapping them all for each one saved takes too long
+_FAILING_LINES_A_CANDIDATE = (
+    12  # while so many fail for each, candidates are added several at a time
+)
+_EMPHASIS = 3.0  # a failing line becomes this much more important
+_REPAIR_ROUNDS = 4
+_MOST_TO_SHRINK = 80  # candidates; beyond this, swapping them all for each one saved takes too long
 
 
-class Trial:
-    """Holds sets of offers to a requirement. `may_miss` is a share for each line."""
+class RequirementTest:
+    """Holds sets of candidates to a requirement. `may_miss` is a share for each line."""
 
     def __init__(
-        self, premises: Premises, catalogue: Catalogue, requirement: Requirement, seed: int
+        self,
+        assumptions: Assumptions,
+        catalogue: DeviceCatalogue,
+        requirement: Requirement,
+        seed: int,
     ) -> None:
-        self.premises = premises
+        self.assumptions = assumptions
         self.requirement = requirement
         self._catalogue = catalogue
         self._seed = seed
-        self._allowed = allowed_errors(requirement, premises.network) / _MARGIN
+        self._allowed = allowed_errors(requirement, assumptions.network) / _MARGIN
         self._allowed[self._allowed >= 1 / _MARGIN] = 1  # no error on such a line is too large
         self._last_missed = np.zeros(len(self._allowed))
         self.may_miss = np.full(len(self._allowed), 1 - requirement.share_percent / 100)
@@ -53,18 +58,23 @@ class Trial:
             return not self.failing(chosen)
         return all(share <= self.may_miss[line] for line, share in self._missed(chosen))
 
-    def check(self, chosen: list[int]) -> Check:
+    def check(self, chosen: list[int]) -> Checker:
+        """With simulated faults on the requirement's own grid."""
         sensors = self._catalogue.placement(chosen)
-        held = [self.requirement.condition]
-        return check("chosen", sensors, self.premises, self.requirement, None, self._seed, held)
+        checker = Checker("the plan", sensors, self.assumptions, self.requirement, self._seed)
+        checker.simulate(conditions=[self.requirement.condition])
+        return checker
 
     def _at_fault(self, missed: Floats) -> list[int]:
-        if self.requirement.overall and self.premises.weights.share @ (missed - self.may_miss) <= 0:
+        if (
+            self.requirement.overall
+            and self.assumptions.weights.share @ (missed - self.may_miss) <= 0
+        ):
             return []
         return np.flatnonzero(missed > self.may_miss).tolist()
 
     def _missed(self, chosen: list[int]) -> Iterator[tuple[int, float]]:
-        live = self.premises.network.live_lines
+        live = self.assumptions.network.live_lines
         lines = live[np.argsort(-self._last_missed[live], kind="stable")].tolist()
         sensors = self._catalogue.placement(chosen)
         if not len(sensors):
@@ -72,88 +82,92 @@ class Trial:
             return
         required = self.requirement
         for each in line_bounds(
-            self.premises, required.condition, sensors, required.any_sensor_lost, lines
+            self.assumptions, required.condition, sensors, required.loss, lines
         ):
             self._last_missed[each.line] = 1 - each.share_within(self._allowed[each.line]).min()
             yield each.line, self._last_missed[each.line]
 
 
-def fewest(search: Search, trial: Trial) -> tuple[list[int], Check]:
+def fewest(search: Search, test: RequirementTest) -> tuple[list[int], Checker]:
     """The set and its check. The prediction is a bound, so simulated faults have the last word."""
-    network = trial.premises.network
+    network = test.assumptions.network
     every = list(range(len(search.catalogue)))
-    if hopeless := trial.failing(every):
+    if hopeless := test.failing(every):
         raise InputError(
             f"even with every allowed {search.catalogue.noun}, lines "
             f"{listing(network.lines.name[hopeless])} miss the requirement, or meet it with less "
             "than a tenth of the distance to spare; "
-            f"{_ways_out(trial.requirement, search.catalogue)}"
+            f"{_ways_out(test.requirement, search.catalogue)}"
         )
-    chosen = _as_predicted(search, trial, [])
-    checked = trial.check(chosen)
+    chosen = _as_predicted(search, test, [])
+    checker = test.check(chosen)
     for _ in range(_MOST_RETRIES):
+        checked = checker.result()
         if checked.passed:
             break
-        if trial.requirement.overall:
-            trial.may_miss /= _STRICTER_OVERALL
+        if test.requirement.overall:
+            test.may_miss /= _STRICTER_OVERALL
         else:
             highest = [
                 e.monte_carlo.share_interval_percent[1] for e in checked.lines if e.monte_carlo
             ]
-            is_doubtful = np.array(highest) < trial.requirement.share_percent
-            trial.may_miss[network.live_lines[is_doubtful]] /= _STRICTER
-        if not trial.holds(every):
+            is_doubtful = np.array(highest) < test.requirement.share_percent
+            test.may_miss[network.live_lines[is_doubtful]] /= _STRICTER
+        if not test.holds(every):
             break
-        more = _as_predicted(search, trial, chosen)
-        rechecked = trial.check(more)
-        if len(rechecked.failing_lines) >= len(checked.failing_lines):  # sensors are not the cause
-            break
+        more = _as_predicted(search, test, chosen)
+        second = test.check(more)
+        if len(second.result().failing_lines) >= len(checked.failing_lines):
+            break  # too few sensors are not the cause
         chosen = more
-        checked = rechecked
-    return chosen, checked
+        checker = second
+    return chosen, checker
 
 
-def _ways_out(requirement: Requirement, catalogue: Catalogue) -> str:
+def _ways_out(requirement: Requirement, catalogue: DeviceCatalogue) -> str:
     ways = ["relax it"]
-    ways += ["ask it of all faults together with --overall"] * (not requirement.overall)
-    ways += ["count on a calibration with --past-faults"] * requirement.field
-    ways += ["allow voltages"] * (not catalogue.sensors.is_voltage.any())
+    if not requirement.overall:
+        ways.append("ask it of all faults together with --overall")
+    if requirement.field:
+        ways.append("count on a calibration with --past-faults")
+    if not catalogue.sensors.is_voltage.any():
+        ways.append("allow voltages")
     return f"{', '.join(ways)}, or allow more sites"
 
 
-def _as_predicted(search: Search, trial: Trial, chosen: list[int]) -> list[int]:
-    """Add offers until no line fails, then take one out and mend the rest, for as long as it works.
+def _as_predicted(search: Search, test: RequirementTest, chosen: list[int]) -> list[int]:
+    """Add candidates until no line fails, then take one out and swap the rest, while that works.
 
     All along, lines that fail gain importance.
     """
     objective = search.objective
     usual = objective.importance
     with progress_bar("optimize", None, unit=" steps") as bar:
-        while missed := trial.failing(chosen):
-            _stress(search, trial, missed, usual)
+        while missed := test.failing(chosen):
+            _emphasise(search, test, missed, usual)
             grown = search.grow(chosen, len(chosen) + 1)
             if len(grown) == len(chosen):
-                names = listing(trial.premises.network.lines.name[missed])
+                names = listing(test.assumptions.network.lines.name[missed])
                 raise InputError(
                     f"within the budget, lines {names} miss the requirement; "
                     "raise the budget or relax the requirement"
                 )
-            for _ in range(len(missed) // _FAILING_LINES_AN_OFFER):
+            for _ in range(len(missed) // _FAILING_LINES_A_CANDIDATE):
                 grown = search.grow(grown, len(grown) + 1)
             chosen = (
-                _mended(search, trial, grown, usual) or grown if _is_last(search, grown) else grown
+                _repaired(search, test, grown, usual) or grown if _is_last(search, grown) else grown
             )
             bar.update()
 
         while 0 < len(chosen) <= _MOST_TO_SHRINK:
-            fewer = _mended(search, trial, search.least_useful_first(chosen)[1:], usual)
+            fewer = _repaired(search, test, search.least_useful_first(chosen)[1:], usual)
             if fewer is None:
                 break
             chosen = fewer
             bar.update()
-        for offer in search.least_useful_first(chosen):
-            if trial.holds(without(chosen, offer)):
-                chosen = without(chosen, offer)
+        for candidate in search.least_useful_first(chosen):
+            if test.holds(without(chosen, candidate)):
+                chosen = without(chosen, candidate)
             bar.update()
     objective.importance = usual
     return chosen
@@ -165,23 +179,25 @@ def _is_last(search: Search, chosen: list[int]) -> bool:
     return budget is not None and search.catalogue.prices_with_each(chosen).min() > budget
 
 
-def _mended(search: Search, trial: Trial, chosen: list[int], usual: Floats) -> list[int] | None:
-    """As many offers that meet the requirement, if swaps find them."""
-    for turn in range(_MENDING_ROUNDS + 1):
-        missed = trial.failing(chosen)
+def _repaired(
+    search: Search, test: RequirementTest, chosen: list[int], usual: Floats
+) -> list[int] | None:
+    """As many candidates that meet the requirement, if swaps find them."""
+    for turn in range(_REPAIR_ROUNDS + 1):
+        missed = test.failing(chosen)
         if not missed:
             return chosen
-        if turn == _MENDING_ROUNDS or (turn and trial.requirement.overall):
+        if turn == _REPAIR_ROUNDS or (turn and test.requirement.overall):
             break
-        _stress(search, trial, missed, usual)
+        _emphasise(search, test, missed, usual)
         chosen = search.improve(chosen, effort=0.1)
     return None
 
 
-def _stress(search: Search, trial: Trial, missed: list[int], usual: Floats) -> None:
-    """Earlier stress fades. If all faults count together, the lines' own weights are right."""
-    if not trial.requirement.overall:
+def _emphasise(search: Search, test: RequirementTest, missed: list[int], usual: Floats) -> None:
+    """Earlier emphasis fades. If all faults count together, the lines' own weights are right."""
+    if not test.requirement.overall:
         even = np.maximum(usual, usual.mean() / 10)  # even a line of no weight must pass
         importance = np.maximum(search.objective.importance, even) ** 0.8 * even**0.2
-        importance[missed] *= _STRESS
+        importance[missed] *= _EMPHASIS
         search.objective.importance = importance

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from faultloc.placement.assumptions import Condition, Premises
+from faultloc.placement.assumptions import Assumptions, GridCondition
 from faultloc.placement.predict.bounds import line_bounds
 from faultloc.placement.requirement import Requirement, allowed_errors
 from faultloc.placement.results import Step
@@ -22,13 +22,17 @@ def best_first(search: Search, chosen: list[int]) -> list[int]:
         return search.least_useful_first(chosen)[::-1]
     order: list[int] = []
     while chosen:
-        order.insert(0, min(chosen, key=lambda offer: search.error(without(chosen, offer))))
+        order.insert(0, min(chosen, key=lambda candidate: search.error(without(chosen, candidate))))
         chosen = without(chosen, order[0])
     return order
 
 
 def steps(
-    search: Search, order: list[int], premises: Premises, condition: Condition, held: Requirement
+    search: Search,
+    order: list[int],
+    assumptions: Assumptions,
+    condition: GridCondition,
+    held: Requirement,
 ) -> list[Step]:
     """From what is installed, through the plan, to the best further purchases at any price."""
     catalogue = search.catalogue
@@ -37,7 +41,7 @@ def steps(
     purchases = [None, *catalogue.purchases(longer)]
     first = 0 if catalogue.installed else 1
     worked_out = {*np.linspace(first, len(order), _MOST_WORKED_OUT).round().astype(int).tolist()}
-    network = premises.network
+    network = assumptions.network
     allowed = allowed_errors(held, network)
     length_km = network.lines.length_km[network.live_lines]
 
@@ -51,16 +55,16 @@ def steps(
                 total_cost=catalogue.price(bought),
             )
             if count in worked_out or count > len(order):
-                bounds = list(line_bounds(premises, condition, catalogue.placement(bought)))
+                bounds = list(line_bounds(assumptions, condition, catalogue.placement(bought)))
                 errors = np.array([each.mean_error()[0] for each in bounds])
                 shares = [each.share_within(allowed[each.line])[0] for each in bounds]
                 step = replace(
                     step,
-                    error_percent=100 * premises.mean(errors),
+                    error_percent=100 * assumptions.mean(errors),
                     error_km=None
                     if np.isnan(length_km).any()
-                    else premises.mean(errors * length_km),
-                    share_percent=100 * premises.mean(shares),
+                    else assumptions.mean(errors * length_km),
+                    share_percent=100 * assumptions.mean(shares),
                 )
             found.append(step)
             bar.update()

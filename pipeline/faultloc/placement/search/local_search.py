@@ -1,18 +1,18 @@
-"""Search for good sets of offers: add greedily, swap until no swap helps, shake and repeat."""
+"""Search for good sets of candidates: add greedily, swap until no swap helps, and restart."""
 
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from faultloc.placement.search.catalogue import Catalogue
+from faultloc.placement.search.catalogue import DeviceCatalogue
 from faultloc.placement.search.objective import Objective
 
 _MOST_TRIED = 5  # additions whose full value is worked out
 _MOST_MISTAKEN = 2  # lines at whose ends additions are tried besides
 _MOST_PASSES = 10
-_MOST_SHAKES = 60
-_EFFORT = 1.6e5  # in units of lines times offers chosen, squared
+_MOST_RESTARTS = 60
+_EFFORT = 1.6e5  # in units of lines times candidates chosen, squared
 _DEARER_WITH_LOSSES = 3
 _DEARER_IF_CORRELATED = 12
 
@@ -21,7 +21,7 @@ _DEARER_IF_CORRELATED = 12
 class Search:
     """A set's value is its error times its price, where installed sensors count as if bought."""
 
-    catalogue: Catalogue
+    catalogue: DeviceCatalogue
     objective: Objective
     rng: np.random.Generator
 
@@ -30,9 +30,9 @@ class Search:
         return float(self.objective.error(present) + self.objective.mix_ups(present).sum())
 
     def value(self, chosen: list[int]) -> float:
-        return self.error(chosen) * self._burden(self.catalogue.price(chosen))
+        return self.error(chosen) * self._total_price(self.catalogue.price(chosen))
 
-    def _burden(self, price: Any) -> Any:
+    def _total_price(self, price: Any) -> Any:
         catalogue = self.catalogue
         buses = catalogue.sensors.bus[: catalogue.installed]
         units = len(set(buses.tolist())) if catalogue.of_devices else len(buses)
@@ -41,7 +41,7 @@ class Search:
     def best_addition(
         self, chosen: list[int], to_beat: float = np.inf, still_to_come: int = 0
     ) -> tuple[int | None, float]:
-        """The offer that makes the set best, if any beats `to_beat` within the budget."""
+        """The candidate that makes the set best, if any beats `to_beat` within the budget."""
         catalogue = self.catalogue
         objective = self.objective
         present = catalogue.present(chosen)
@@ -49,8 +49,8 @@ class Search:
         if catalogue.costs.budget is not None:
             in_the_end = price + still_to_come * catalogue.unit_price
             price[in_the_end > catalogue.costs.budget + 1e-9] = np.inf
-        burden = self._burden(price)
-        least = (objective.errors_with_each(present) + 1e-12) * burden
+        total_price = self._total_price(price)
+        least = (objective.errors_with_each(present) + 1e-12) * total_price
 
         # That leaves out mix-ups, so the ends of the most mistaken lines are tried as well.
         mistaken = np.argsort(-objective.mix_ups(present))[:_MOST_MISTAKEN]
@@ -59,21 +59,21 @@ class Search:
         at_ends = at_ends[np.argsort(least[at_ends])[:_MOST_TRIED]]
         tried = np.union1d(np.argsort(least)[:_MOST_TRIED], at_ends)
         best = None
-        for offer in tried[np.argsort(least[tried])].tolist():
-            if least[offer] >= to_beat:
+        for candidate in tried[np.argsort(least[tried])].tolist():
+            if least[candidate] >= to_beat:
                 break
-            if objective.foresees_exactly:
-                mix_ups = objective.mix_ups(catalogue.present([*chosen, offer])).sum()
-                value = least[offer] + mix_ups * burden[offer]
+            if objective.is_exact_for_additions:
+                mix_ups = objective.mix_ups(catalogue.present([*chosen, candidate])).sum()
+                value = least[candidate] + mix_ups * total_price[candidate]
             else:
-                value = self.value([*chosen, offer])
+                value = self.value([*chosen, candidate])
             if value < to_beat:
-                best = offer
+                best = candidate
                 to_beat = value
         return best, to_beat
 
     def grow(self, chosen: list[int], count: int) -> list[int]:
-        """To `count` offers, or as many as the budget allows."""
+        """To `count` candidates, or as many as the budget allows."""
         while len(chosen) < count:
             addition = self.best_addition(chosen, still_to_come=count - len(chosen) - 1)[0]
             if addition is None:
@@ -82,7 +82,7 @@ class Search:
         return chosen
 
     def least_useful_first(self, chosen: list[int]) -> list[int]:
-        return sorted(chosen, key=lambda offer: self.value(without(chosen, offer)))
+        return sorted(chosen, key=lambda candidate: self.value(without(chosen, candidate)))
 
     def swap(self, chosen: list[int], passes: int = _MOST_PASSES) -> list[int]:
         value = self.value(chosen)
@@ -100,11 +100,11 @@ class Search:
         return chosen
 
     def improve(self, chosen: list[int], effort: float = 1.0) -> list[int]:
-        """Each shake takes out a third of the offers at random, and builds the set up again."""
-        shakes = self._shakes(len(chosen), effort)
-        best = self.swap(chosen, _MOST_PASSES if shakes else 2)
+        """Each restart takes out a third of the set at random, and builds it up again."""
+        restarts = self._restarts(len(chosen), effort)
+        best = self.swap(chosen, _MOST_PASSES if restarts else 2)
         best_value = self.value(best)
-        for _ in range(shakes):
+        for _ in range(restarts):
             kept = self.rng.permutation(best).tolist()[max(2, len(best) // 3) :]
             if self.catalogue.costs.budget is None:
                 possible = np.flatnonzero(np.isfinite(self.catalogue.prices_with_each(kept)))
@@ -115,15 +115,15 @@ class Search:
                 best_value = value
         return best
 
-    def _shakes(self, count: int, effort: float) -> int:
+    def _restarts(self, count: int, effort: float) -> int:
         """Fewer on large problems, where each takes longer. A fixed rule keeps runs repeatable."""
         if not count:
             return 0
         work = len(self.catalogue.network.live_lines) * max(count, 8) ** 2
-        work *= 1 if self.objective.foresees_exactly else _DEARER_WITH_LOSSES
+        work *= 1 if self.objective.is_exact_for_additions else _DEARER_WITH_LOSSES
         work *= _DEARER_IF_CORRELATED if self.objective.is_correlated else 1
-        return int(effort * min(_EFFORT / work, _MOST_SHAKES, count**2))
+        return int(effort * min(_EFFORT / work, _MOST_RESTARTS, count**2))
 
 
-def without(chosen: list[int], offer: int) -> list[int]:
-    return [other for other in chosen if other != offer]
+def without(chosen: list[int], candidate: int) -> list[int]:
+    return [other for other in chosen if other != candidate]

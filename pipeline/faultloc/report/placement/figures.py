@@ -9,12 +9,12 @@ import numpy as np
 from matplotlib.ticker import MaxNLocator
 
 from faultloc.grid.sensors import find_sensors
-from faultloc.placement.assumptions import Condition
-from faultloc.placement.results import Check, LineResult, Optimum
+from faultloc.placement.assumptions import GridCondition
+from faultloc.placement.results import LineResult, Optimum, PlacementCheck
 from faultloc.report.diagram import Diagram, Stroke, draw
 from faultloc.report.figures import MOST_LINES, embedded, log_axis, new_figure, save, style
 from faultloc.report.palette import ALERT, DASHES, SERIES
-from faultloc.report.placement.words import GRIDS, Brief
+from faultloc.report.placement.words import GRIDS, Request
 
 # From the worst share to the best. Worse is thicker, and dashed below the share required.
 _LOOKS = (
@@ -27,36 +27,37 @@ _FAR = 4  # the outer classes miss this many times more, or less, than is allowe
 _NAME_WIDTH = 42
 
 
-def share_map(check: Check, brief: Brief) -> Diagram:
+def share_map(check: PlacementCheck, request: Request) -> Diagram:
     """Each line has the colour of the share of faults that it was judged on."""
-    network = brief.network
-    required = brief.requirement.share_percent
+    network = request.network
+    required = request.requirement.share_percent
     may_miss = 100 - required
     edges = (max(100 - _FAR * may_miss, required / 2), required, 100 - may_miss / _FAR)
     strokes = {}
     for number, line in zip(network.live_lines.tolist(), check.lines, strict=True):
         share = line.judged_share_percent
-        error = brief.in_unit(line.error_percent(brief.requirement.condition), line)
-        tip = f"{line.line}: {share:.1f}% {brief.within}; mean error {error:.2f} {brief.unit}"
+        error = request.in_unit(line.error_percent(request.requirement.condition), line)
+        tip = f"{request.line(line.line)}: {share:.1f}% {request.within}"
+        tip += f"; mean error {error:.2f} {request.unit}"
         strokes[number] = replace(_LOOKS[int(np.digitize(share, edges))], tip=tip)
     diagram = draw(network, find_sensors(network, check.sensors), strokes, check.critical_sensors)
     low, middle, high = (f"{edge:.4g}" for edge in edges)
     labels = (f"under {low}%", f"{low} to {middle}%", f"{middle} to {high}%", f"{high}% or more")
     diagram.legend += [(_LOOKS[k], labels[k]) for k in reversed(range(len(labels)))]
-    diagram.suspect_label = "critical sensor" * bool(check.critical_sensors)
+    diagram.suspect_label = "critical sensor" if check.critical_sensors else ""
     return diagram
 
 
-def errors_by_line(check: Check, brief: Brief) -> str:
-    lines = _worst_first(check, brief)
+def errors_by_line(check: PlacementCheck, request: Request) -> str:
+    lines = _worst_first(check, request)
     with new_figure(8, 1.5 + _height(lines)) as figure:
         ax = figure.subplots()
         for number, (condition, name) in enumerate(GRIDS.items()):
-            predicted = [brief.in_unit(line.error_percent(condition), line) for line in lines]
+            predicted = [request.in_unit(line.error_percent(condition), line) for line in lines]
             rows = np.arange(len(lines)) + 0.2 * (number - 1)
             ax.plot(np.maximum(predicted, 1e-3), rows, ls="", ms=4, label=name, **style(number))
             spans = [
-                (row, *(max(brief.in_unit(end, line), 1e-3) for end in interval))
+                (row, *(max(request.in_unit(end, line), 1e-3) for end in interval))
                 for row, line in zip(rows, lines, strict=True)
                 if (trial := line.monte_carlo and line.monte_carlo.under(condition))
                 and (interval := trial.mean_error_interval_percent)
@@ -64,14 +65,14 @@ def errors_by_line(check: Check, brief: Brief) -> str:
             if spans:
                 ax.hlines(*np.array(spans).T, color=SERIES[number], lw=2.5, alpha=0.5)
         _name_rows(ax, lines)
-        ax.set(xlabel=f"Mean error ({brief.unit})", ylim=(len(lines) - 0.4, -0.6))
+        ax.set(xlabel=f"Mean error ({request.unit})", ylim=(len(lines) - 0.4, -0.6))
         log_axis(ax.xaxis)
         figure.legend(loc="outside upper center", ncols=3)
         return embedded(figure)
 
 
-def along_lines(check: Check, brief: Brief) -> str:
-    lines = _worst_first(check, brief)
+def along_lines(check: PlacementCheck, request: Request) -> str:
+    lines = _worst_first(check, request)
     with new_figure(8, 1.9 + _height(lines)) as figure:
         axes = figure.subplots(1, len(GRIDS), sharey=True)
         for ax, (condition, title) in zip(axes, GRIDS.items(), strict=True):
@@ -96,9 +97,9 @@ def along_lines(check: Check, brief: Brief) -> str:
         return embedded(figure)
 
 
-def _worst_first(check: Check, brief: Brief) -> list[LineResult]:
+def _worst_first(check: PlacementCheck, request: Request) -> list[LineResult]:
     def judged_error(line: LineResult) -> float:
-        return brief.in_unit(line.error_percent(brief.requirement.condition), line)
+        return request.in_unit(line.error_percent(request.requirement.condition), line)
 
     return sorted(check.lines, key=judged_error, reverse=True)[:MOST_LINES]
 
@@ -113,14 +114,14 @@ def _name_rows(ax: Any, lines: list[LineResult]) -> None:
     ax.set_yticks(range(len(lines)), names, fontsize=8)
 
 
-def gains(optimum: Optimum, brief: Brief) -> str:
+def gains(optimum: Optimum, request: Request) -> str:
     """The error after each purchase."""
     first = 0 if optimum.installed else 1
     with new_figure(8, 3.2) as figure:
         ax = figure.subplots()
         for is_planned, label in ((False, "beyond the plan"), (True, "the plan")):
             points = [
-                (count, step.error_km if brief.requirement.within_km else step.error_percent)
+                (count, step.error_km if request.requirement.within_km else step.error_percent)
                 for count, step in enumerate(optimum.steps or [], first)
                 if step.error_percent is not None
                 and (step.is_planned if is_planned else count >= len(optimum.purchases))
@@ -130,7 +131,7 @@ def gains(optimum: Optimum, brief: Brief) -> str:
             )
             ax.plot(*zip(*points, strict=True), label=label, **look)
         noun = "Sensors" if optimum.devices is None else "Devices"
-        ax.set(xlabel=f"{noun} bought", ylabel=f"Mean error ({brief.unit})")
+        ax.set(xlabel=f"{noun} bought", ylabel=f"Mean error ({request.unit})")
         ax.xaxis.set_major_locator(MaxNLocator(integer=True))
         log_axis(ax.yaxis)
         ax.legend(reverse=True)
@@ -142,7 +143,7 @@ def draw_curve(optimum: Optimum, path: Path) -> None:
     curve = optimum.curve or []
     series = {name: [each.error_percent(c) for each in curve] for c, name in GRIDS.items()}
     worst_lost = [each.worst_loss_error_percent for each in curve]
-    series[f"{GRIDS[Condition.NOISE]}, worst sensor lost"] = worst_lost
+    series[f"{GRIDS[GridCondition.IDEAL]}, worst sensor lost"] = worst_lost
     counts = [each.sensors if each.devices is None else each.devices for each in curve]
     with new_figure(7, 4.2) as figure:
         ax = figure.subplots()

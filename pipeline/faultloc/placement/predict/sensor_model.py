@@ -15,7 +15,7 @@ from faultloc.model.measurement import (
 )
 from faultloc.model.observed import Observed
 from faultloc.model.signatures import Signatures
-from faultloc.placement.assumptions import Condition, Premises
+from faultloc.placement.assumptions import Assumptions, GridCondition
 from faultloc.placement.predict.faults import Points
 
 
@@ -29,7 +29,7 @@ class Resistive:
 
 
 @dataclass(frozen=True)
-class Predicted:
+class LinearModel:
     """The readings y are off by `columns` @ du + `jacobian`' @ p + noise."""
 
     y: Complexes  # (faults, sensors, sequences)
@@ -60,33 +60,35 @@ def per_sequence(h: Complexes) -> Floats:
 
 
 @dataclass(frozen=True)
-class Sensing:
+class SensorModel:
     """Some sensors on a grid in one condition."""
 
-    premises: Premises
-    condition: Condition
+    assumptions: Assumptions
+    condition: GridCondition
     model: MeasurementModel
 
     @classmethod
-    def of(cls, premises: Premises, condition: Condition, sensors: Sensors) -> "Sensing":
-        settings = premises.settings
+    def of(
+        cls, assumptions: Assumptions, condition: GridCondition, sensors: Sensors
+    ) -> "SensorModel":
+        settings = assumptions.settings
         clocks = Clocks.of(sensors.bus, sensors.is_voltage) if settings.unsynchronised else None
-        grid = (premises.network, sensors, premises.uncertainty(condition))
-        sequences = premises.sequences(condition)
+        grid = (assumptions.network, sensors, assumptions.uncertainty(condition))
+        sequences = assumptions.sequences(condition)
         return cls(
-            premises, condition, MeasurementModel.of(*grid, sequences, settings.accuracy, clocks)
+            assumptions, condition, MeasurementModel.of(*grid, sequences, settings.accuracy, clocks)
         )
 
     @property
     def signatures(self) -> Signatures:
         return self.model.signatures
 
-    def only(self, used: Ints) -> "Sensing":
+    def only(self, used: Ints) -> "SensorModel":
         if len(used) == len(self.signatures.sensors):
             return self
         return replace(self, model=self.model.only(used))
 
-    def linearise(self, points: Points) -> Predicted:
+    def linearise(self, points: Points) -> LinearModel:
         model = self.model
         faults = FaultPoints(points.line, points.x, points.current)
         h, slope = model.signatures.at(faults.element, faults.x)
@@ -97,8 +99,8 @@ class Sensing:
         seen = self._as_if_read(y)
         by_clocks = model.shared_sensor_errors(seen).astype(np.float32)
         noise = model.sensor_covariance(seen, USUAL_ERRORS)
-        if self.condition == Condition.NOISE:
-            return Predicted(y, columns, noise, by_clocks, None)
+        if self.condition == GridCondition.IDEAL:
+            return LinearModel(y, columns, noise, by_clocks, None)
 
         effects = model.sensitivity.effects(model.voltages(faults))
         jacobian = np.hstack([model.sensitivity.narrowed(effects.jacobian, y), by_clocks])
@@ -109,13 +111,13 @@ class Sensing:
             power = model.fault_power(faults, pre, effects, USUAL_ERRORS)
             by_parameters = np.hstack([power.jacobian, np.zeros(by_clocks.shape[:2])])
             resistive = Resistive(power.slope, by_parameters, power.own_variance)
-        return Predicted(y, columns, noise, jacobian, resistive)
+        return LinearModel(y, columns, noise, jacobian, resistive)
 
     def _as_if_read(self, y: Complexes) -> Observed:
         accuracy = self.model.accuracy
         # The floor counts twice: before the fault, and during it.
         background = 2 * accuracy.floor_variance_pu(self.signatures.sensors) + np.zeros(y.shape[:2])
-        if self.condition == Condition.FIELD:
+        if self.condition == GridCondition.REALISTIC:
             pre = self.model.load_flow.mean
             flow = abs(pre) ** 2 + abs(pre + y[..., 0]) ** 2
             background += accuracy.repeatability_variance * flow
