@@ -34,7 +34,7 @@ conditions:
       - {kind: tve, percent: 0.2, applies_to: phases}
       - {kind: floor}
   frames:
-    count: 68
+    count: 34  # one on each line
     field: {draws: 40}
     recording:
       pmus: {length_s: 1}
