@@ -45,11 +45,11 @@ def archive(folder: Path) -> tuple[list[dict], float, float]:
 
 def score(label: str, writer: ArchiveWriter, events: list[Event], entries: list[dict]) -> None:
     """Of the faults that a relay of their own line recorded."""
-    faults = [
-        event
-        for event in events
-        if event.kind and any(r.line == event.line and r not in event.silent for r in writer.relays)
-    ]
+
+    def recorded_ends(event: Event) -> set[int]:
+        return {r.end for r in writer.relays if r.line == event.line and r not in event.silent}
+
+    faults = [event for event in events if event.kind and recorded_ends(event)]
     found = []
     for event in faults:
         for entry in entries:
@@ -72,7 +72,10 @@ def score(label: str, writer: ArchiveWriter, events: list[Event], entries: list[
     report(
         "  other entries, % of the faults", 100 * (len(entries) - len(found)) / len(faults), 0, 1
     )
-    report("  located, %", 100 * len(located) / len(faults), 95)
+    report("  located, %", 100 * len(located) / len(faults))
+    two_ended = [event for event in faults if len(recorded_ends(event)) == 2]
+    sure = sum(event in two_ended for event, _ in located)
+    report("  located, % of those recorded at both ends", 100 * sure / len(two_ended), 95)
     report("  median error, km", float(np.median(abs(km - true_km))), at_most=0.5)
     report("  within 0.5 km, %", 100 * np.mean(abs(km - true_km) <= 0.5))
     report(

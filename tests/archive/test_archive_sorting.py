@@ -81,6 +81,16 @@ def test_a_relay_with_a_wrong_ratio_is_outvoted_and_named(tmp_path):
     ]
 
 
+def test_a_reversed_ct_and_a_free_clock_still_give_one_two_ended_fault(tmp_path):
+    relays = [replace(FERRY, current_gain=-1.0), replace(GRANGE, ahead_s=3.9)]
+    event = Event(NOON, "16-17", 0.3, reclose=Reclose.NONE)
+    writer, _ = _written(tmp_path, relays, event)
+    [fault] = updated(tmp_path)[1]
+    assert _is_at(fault, event, writer)
+    assert (fault.method, fault.reclose) == ("double-ended", None)
+    assert any("reversed" in note for note in fault.notes)
+
+
 def test_relays_that_disagree_say_so_and_the_interval_holds_both(tmp_path):
     backups = [Relay("16-17", end, is_main=False) for end in (0, 1)]
     by_main = Event(NOON, "16-17", 0.2, reclose=Reclose.NONE, silent=tuple(backups))

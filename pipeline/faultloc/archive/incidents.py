@@ -163,8 +163,12 @@ def assemble(
             earlier = Incident(occurrence.time_s, suspects=suspects)
             incidents.append(earlier)
             recent.append(earlier)
-        earlier.occurrences.append(occurrence)
-    incidents = _with_exports(incidents, exports)
+        if earlier.occurrences and suspects and _is_first_again(earlier, occurrence):
+            earlier.occurrences[0] = earlier.occurrences[0].with_sightings_of(occurrence)
+            earlier.time_s = earlier.occurrences[0].time_s
+        else:
+            earlier.occurrences.append(occurrence)
+    incidents = _with_exports(sorted(incidents, key=lambda each: each.time_s), exports)
 
     taken: set[Sighting] = set()
     for incident in reversed(incidents):  # a closing belongs to the line's last fault before it
@@ -189,6 +193,17 @@ def _continues(incident: Incident, occurrence: Occurrence, suspects: list[str]) 
         return not set(suspects).isdisjoint(incident.suspects)
     relays = {each.relay for each in incident.sightings}
     return any(each.relay in relays for each in occurrence.sightings)
+
+
+def _is_first_again(incident: Incident, occurrence: Occurrence) -> bool:
+    """A line in service has only one first fault. So other relays that saw one saw that one.
+
+    It escapes `match` when a free clock and a wrong ratio or polarity come together.
+    """
+    relays = {each.relay for each in incident.occurrences[0].sightings}
+    own = [each for each in occurrence.sightings if each.line in incident.suspects]
+    is_new = relays.isdisjoint(each.relay for each in occurrence.sightings)
+    return is_new and not any(each.was_open for each in own)
 
 
 def _has_been_opened(later: Sighting, first: Occurrence) -> bool:

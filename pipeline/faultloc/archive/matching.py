@@ -45,6 +45,8 @@ _SAG_ERROR = 0.04  # of the sag, from rough phasors, instruments and line data
 _MOST_LIKENESS = 300.0  # about one unrelated fault in this many gives the same sag
 _LEAST_LIKENESS = 0.03  # the share of relays with a wrong ratio, polarity or phase
 _BOTH_RECLOSING = 10.0  # the likeness of two sightings of one line that was open before
+_OPEN_AND_LOADED = 0.003  # and of one that was open for one relay and carried load for the other
+_LOADED_A = 150.0  # beside its charging; no relay takes a line with this much for open
 _RIVALS = 3  # the pairs that are kept for each sighting and each other relay
 _AT_ONCE = 256  # rows of the arrays that compare all with all
 
@@ -59,6 +61,11 @@ class Occurrence:
     sightings: list[Sighting]
     time_s: float
     is_timed: bool
+
+    def with_sightings_of(self, other: "Occurrence") -> "Occurrence":
+        """At the time of the one whose clocks are better."""
+        lead = max(self, other, key=lambda one: (one.is_timed, len(one.sightings)))
+        return Occurrence(self.sightings + other.sightings, lead.time_s, lead.is_timed)
 
 
 class Clocks:
@@ -125,6 +132,7 @@ class _Seen:
     line: KnownLine
     stamp_s: Floats
     was_open: Bools
+    was_loaded: Bools
     has_voltage: Bools
     sag: Complexes
     drop: Complexes
@@ -136,11 +144,13 @@ class _Seen:
         current = to_sequences(np.array([each.current for each in sightings]))[..., :ZERO]
         before_v = voltage[:, 0, [POSITIVE]] + 1e-9
         drop = line.model.z1_ohm * current / before_v[:, None]
+        charging_a = abs(line.charging_s * voltage[:, 0, POSITIVE])
         return cls(
             sightings=sightings,
             line=line,
             stamp_s=np.array([each.stamp_s for each in sightings]),
             was_open=np.array([each.was_open for each in sightings]),
+            was_loaded=abs(current[:, 0, POSITIVE]) > _LOADED_A + 2 * charging_a,
             has_voltage=np.array([each.has_voltage for each in sightings]),
             sag=(voltage[:, 1] - voltage[:, 0]) / before_v,
             drop=drop[:, 1] - drop[:, 0],
@@ -259,6 +269,8 @@ def _likeness(a: _Seen, i: Ints, b: _Seen, k: Ints) -> Floats:
     likeness[a.was_open[i] | b.was_open[k]] = 1.0
     if a.line is b.line:
         likeness[a.was_open[i] & b.was_open[k]] = _BOTH_RECLOSING
+        is_at_odds = (a.was_open[i] & b.was_loaded[k]) | (b.was_open[k] & a.was_loaded[i])
+        likeness[is_at_odds & (a.was_open[i] != b.was_open[k])] = _OPEN_AND_LOADED
     return likeness
 
 
@@ -311,8 +323,7 @@ def _joined_by_time(occurrences: list[Occurrence]) -> list[Occurrence]:
         last = joined[-1] if joined else None
         is_near = last is not None and each.time_s - last.time_s < AGREE_S
         if last and is_near and _can_join(last.sightings, each.sightings):
-            lead = max(last, each, key=lambda one: (one.is_timed, len(one.sightings)))
-            joined[-1] = Occurrence(last.sightings + each.sightings, lead.time_s, lead.is_timed)
+            joined[-1] = last.with_sightings_of(each)
         else:
             joined.append(each)
     return joined
