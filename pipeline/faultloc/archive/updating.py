@@ -126,14 +126,17 @@ class _Sorting:
         return [each for each in incidents if from_s <= each.time_s < to_s]
 
     def _key(self, incident: Incident) -> str:
-        seen = sorted(
-            repr((s.record, s.signature, s.stamp_s, s.connection)) for s in incident.sightings
-        )
-        lines = [
-            self._setup.lines[name].digest for name in sorted({s.line for s in incident.sightings})
+        """It changes too if the same sightings fall into other occurrences."""
+        groups = [each.sightings for each in incident.occurrences]
+        groups.append([each for _, each in incident.closings])
+        seen = [
+            sorted(repr((s.record, s.signature, s.stamp_s, s.connection)) for s in group)
+            for group in groups
         ]
-        when = repr((round(incident.time_s, 3), incident.records, incident.exports))
-        return digest(*seen, *lines, when, self._setup.network_digest)
+        names = sorted({each.line for each in incident.sightings})
+        lines = [self._setup.lines[name].digest for name in names]
+        rest = (round(incident.time_s, 3), incident.records, incident.exports)
+        return digest(repr(seen), *lines, repr(rest), self._setup.network_digest)
 
     def _note_incident(
         self, key: str, time_s: float, set_aside: str | None, records: tuple[str, ...]
