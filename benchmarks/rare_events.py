@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 
 import faultloc
-from answers import answered, score_of, scored
+from answers import answered, estimated, score_of, scored
 from common import NOISE, report, report_scores, simulated
 from faultloc.store.batch import Batch
-from field import keys
+from field import SCENARIO, keys, with_voltages
 
 _HONEST = {"right_line": (0, 100), "located": (0, 100), "misled": (0, 1.5)}
 
@@ -21,6 +21,8 @@ def main(folder: Path) -> None:
     weak_readings(folder)
     sources_far_off(folder)
     wrongly_said_to_be_open(folder)
+    no_short_circuit(folder)
+    unstated_coupling(folder)
 
 
 def times(events: Batch, factor: Any) -> Batch:
@@ -87,3 +89,39 @@ def wrongly_said_to_be_open(folder: Path) -> None:
         elsewhere = events[data.network.lines.name[events.truth.line] != name]
         score = score_of(folder, data.network, data.sensors, elsewhere, out_of_service=[name])
         report_scores(f"line {name} wrongly said to be open", score, _HONEST)
+
+
+def no_short_circuit(folder: Path) -> None:
+    """As tables, which do not show that the change stayed."""
+    kinds = ("line_switching", "generator_trip", "load_step", "capacitor")
+    shares = {
+        "switching": {f"{kind}_share": 1 / len(kinds) for kind in kinds},
+        "a broken conductor": {"broken_conductor_share": 1},
+        "a fallen conductor": {"fallen_conductor_share": 1},
+    }
+    usual = SCENARIO["conditions"]["field"]
+    conditions = {name: usual | {"other_events": each} for name, each in shares.items()}
+    data, events = simulated(folder, **keys(426, 170) | {"conditions": conditions})
+    for number, name in enumerate(shares):
+        own = events[events.truth.condition == number]
+        said = estimated(folder, data.network, data.sensors, own.measured)
+        located = 100 * np.mean(said.status == faultloc.Status.LOCATED)
+        if name == "switching":
+            report(f"{name}: located, %", located, at_most=0)
+            report(f"{name}: no fault, %", 100 * np.mean(said.status == faultloc.Status.NO_FAULT))
+        else:
+            report(f"{name}: located as a short circuit, %", located, at_most=7)
+            report(f"{name}: right line, %", 100 * np.mean(said.line == own.truth.line), 70)
+
+
+def unstated_coupling(folder: Path) -> None:
+    """Faults on the double circuits of IEEE 118, which the simulator puts on the same towers."""
+    doubled = [name for name in faultloc.load_network("ieee118").lines.name.tolist() if "#" in name]
+    on_118 = {
+        "network": "ieee118",
+        "placement": with_voltages("ieee118", "ieee118"),
+        "faults": {"lines": doubled, "types": "SLG", "count": 140},
+        "operating_points": {"field": {"draws": 14, "mutual_percent": {"uniform": [30, 60]}}},
+    }
+    score = scored(folder, **keys(427, 140, "field", **on_118))["field"]
+    report_scores("unstated mutual coupling", score, _HONEST | {"coverage": (88, 100)})

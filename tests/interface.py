@@ -1,6 +1,6 @@
 """Describe the public interface of whichever faultloc is imported.
 
-`released/interface.json` is this file's output under version 1.0.0, and must never be made again.
+Each JSON file in `released` is this file's output under a release, and must never be made again.
 """
 
 import dataclasses

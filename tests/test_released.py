@@ -1,4 +1,4 @@
-"""A program written against version 1.0.0 keeps working: its names, arguments, flags and keys."""
+"""A program written against any release keeps working: its names, arguments, flags and keys."""
 
 import json
 
@@ -8,7 +8,12 @@ import faultloc
 import interface
 from conftest import ROOT
 
-RELEASED = json.loads((ROOT / "tests" / "released" / "interface.json").read_text())
+RELEASES = [
+    json.loads(path.read_text()) for path in sorted((ROOT / "tests" / "released").glob("*.json"))
+]
+
+
+each_release = pytest.mark.parametrize("released", RELEASES, ids=range(len(RELEASES)))
 
 
 def breaks(then, now):
@@ -30,18 +35,21 @@ def breaks(then, now):
     return found
 
 
-def test_names_and_signatures():
-    assert set(RELEASED["names"]) <= set(faultloc.__all__)
-    assert breaks(RELEASED["functions"], interface.functions()) == []
+@each_release
+def test_names_and_signatures(released):
+    assert set(released["names"]) <= set(faultloc.__all__)
+    assert breaks(released["functions"], interface.functions()) == []
 
 
-def test_commands_and_flags():
-    assert breaks(RELEASED["commands"], interface.commands()) == []
+@each_release
+def test_commands_and_flags(released):
+    assert breaks(released["commands"], interface.commands()) == []
 
 
-def test_attributes():
+@each_release
+def test_attributes(released):
     now = interface.attributes(ROOT / "tests" / "format-1" / "dataset.h5")
-    assert set(RELEASED["attributes"]) - set(now) == set()
+    assert set(released["attributes"]) - set(now) == set()
 
 
 def test_json_keys(cli, tmp_path, monkeypatch):
@@ -50,11 +58,10 @@ def test_json_keys(cli, tmp_path, monkeypatch):
 
     monkeypatch.chdir(tmp_path)
     interface.prepare(tmp_path, run)
-    lost = {
-        name: set(keys) - set(interface.json_keys(name, run))
-        for name, keys in RELEASED["json"].items()
-    }
-    assert lost == {name: set() for name in lost}
+    now = {name: set(interface.json_keys(name, run)) for name in RELEASES[0]["json"]}
+    for released in RELEASES:
+        lost = {name: set(keys) - now[name] for name, keys in released["json"].items()}
+        assert lost == {name: set() for name in lost}
 
 
 @pytest.mark.parametrize(

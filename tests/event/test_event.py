@@ -9,7 +9,7 @@ import pytest
 
 import faultloc
 from answers import write_phasors
-from conftest import EXAMPLES, run
+from conftest import EXAMPLES, all_events, run, write_yaml
 from faultloc import InputError, Readings
 from faultloc.simulate.phasors import simulate_faults
 from faultloc.simulate.short_circuit import OperatingPoint
@@ -217,3 +217,46 @@ def test_small_clock_offsets_of_records_are_solved(point, exact, tmp_path, late_
     assert (answer.status, answer.line, answer.bad_sensors) == ("located", "4-5", ())
     offsets_ms = [1e3 * answer.clock_offsets_s[f"bus{bus}.cfg"] for bus in (3, 5, 8, 11)]
     assert offsets_ms == pytest.approx(np.resize(late_ms, 4), abs=0.1)
+
+
+def test_an_answer_does_not_depend_on_the_other_events_of_its_file(answers, field):
+    """They have other sensors, other sequences and other troubles."""
+    mixed = field["bad-sensors"].measured[np.arange(6)]
+    for column in mixed.columns().values():
+        column[1, 12:] = column[2, 3] = np.nan
+    mixed.zero[3] = np.nan
+    for event, together in enumerate(answers(mixed)):
+        [alone] = answers(mixed[event : event + 1])
+        assert (alone.status, alone.line) == (together.status, together.line)
+        assert alone.bad_sensors == together.bad_sensors
+        assert alone.x == pytest.approx(together.x, abs=1e-4)
+
+
+def test_a_line_whose_own_sensors_are_wrong_does_not_get_the_fault(ieee39, tmp_path):
+    names = [*faultloc.load_placement("paper-voltages", ieee39).name, "21-16", "V21"]
+    sensors = faultloc.load_placement(list(dict.fromkeys(names)), ieee39)
+    point = OperatingPoint(ieee39, sensors, ieee39.terminals)
+    near_bus = line_faults(list(ieee39.lines.name).index("16-17"), 0.002, 5, "SLG")
+    readings = simulate_faults(point, near_bus, negative=True, zero=True)
+    reversed_end = times(readings, np.where(sensors.name == "21-16", -1, 1))
+    [answer] = faultloc.locate_event(
+        write_phasors(tmp_path / "e.csv", sensors, reversed_end), ieee39
+    )
+    assert (answer.line, answer.bad_sensors) == ("16-17", ("21-16",))
+
+
+def test_a_broken_conductor_is_said_to_be_one(simulate, answers):
+    broken = {"broken": {"other_events": {"broken_conductor_share": 1}}}
+    keys = {"negative_sequence": True, "zero_sequence": True, "conditions": broken}
+    path = simulate(placement="paper-voltages", faults={"lines": ["16-21"], "count": 1}, **keys)
+    [answer] = answers(all_events(path).measured)
+    assert (answer.status, answer.x, answer.x_low, answer.x_high) == ("ambiguous", None, 0, 1)
+    assert str(answer).startswith("AMBIGUOUS: most likely line 16-21, at an unknown place")
+    assert "broken conductor" in answer.notes[-1]
+
+
+def test_a_route_gives_the_place_on_earth(table, exact, tmp_path):
+    route = {"4-5": {"route": [[42.0, -72.0], [42.4, -72.0]]}}
+    network = write_yaml(tmp_path / "grid.yaml", case="ieee39", lines=route)
+    [answer] = faultloc.locate_event(table(exact), network)
+    assert (answer.latitude, answer.longitude) == pytest.approx((42.12, -72.0), abs=1e-3)

@@ -1,8 +1,10 @@
 import errno
+import re
 
 import pytest
 from numba.core.caching import IndexDataCacheFile
 
+from conftest import ROOT
 from faultloc.locate import compiled
 
 
@@ -45,3 +47,13 @@ def test_compiling_is_announced_only_when_it_happens(folder, monkeypatch):
     assert not said
     assert [comes_from_the_cache(), comes_from_the_cache()] == [False, True]
     assert said == ["compiling"]
+
+
+def test_the_cache_is_keyed_on_every_package_that_has_a_kernel():
+    package = ROOT / "pipeline" / "faultloc"
+    compiling = [
+        path for path in package.rglob("*.py") if re.search("@kernel|@inner", path.read_text())
+    ]
+    homes = {path.relative_to(package).parts[0] for path in compiling}
+    assert "locate" in homes
+    assert homes <= set(compiled._PACKAGES_WITH_KERNELS)

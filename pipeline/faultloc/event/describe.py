@@ -18,6 +18,7 @@ from faultloc.records.groups import EventGroup
 from faultloc.records.recorded import Recorded
 from faultloc.signals.clock import offset_words
 
+_HAVE_PHASES = (Cause.SHORT_CIRCUIT, Cause.TWO_FAULTS, Cause.UNKNOWN)
 _LEAST_OFFSET_RAD = 0.1  # a smaller turn may be the model's error
 
 
@@ -92,7 +93,7 @@ def _two_faults(solution: Solution, lines: Lines) -> tuple[Place, ...]:
 
 def _faulted_phases(recorded: Recorded, event: int, solution: Solution) -> str | None:
     """From the waveforms, or else from the fitted fault's current in all three sequences."""
-    if solution.status[0] == Status.NO_FAULT or solution.cause[0] == Cause.OPEN_CONDUCTOR:
+    if solution.status[0] == Status.NO_FAULT or solution.cause[0] not in _HAVE_PHASES:
         return None
     phases = faulted_phases(recorded, event)
     is_fitted = solution.status[0] != Status.UNEXPLAINED and solution.current[0].all()

@@ -1,6 +1,6 @@
 """The evidence for causes that need no fit of their own: noise, switching, or no pattern at all."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -21,6 +21,9 @@ _RATED_PEAK = 6.0  # in variances
 _BANK_MVAR = 150.0  # a capacitor, a reactor or a load that the model lacks, at any bus
 _OF_THE_OUTPUT = 1.5  # a unit that trips takes its admittance away too
 _NARROWER = 2.0  # the range of its size, in the logarithm, than that of a fault
+_MISPLACED = 0.07  # the chance that it reads as if on a given branch of its bus,
+_MISPLACED_BY = 0.15  # and by what share of that branch, on average
+_NEGLIGIBLE = -40.0  # in log odds
 _BALANCED = 0.15  # of the positive sequence: the other sequences of a switched load, as fitted
 SWITCHING = (Cause.SWITCHING_AT_A_BUS, Cause.LINE_SWITCHING, Cause.OTHER_SWITCHING)
 
@@ -66,19 +69,24 @@ def _as_switching(fits: Fits, model: MeasurementModel) -> Fits:
     """A load step, a trip or a capacitor reads like a short circuit at its bus.
 
     Only the prior on the current differs: it is balanced, and no larger than what the bus has.
+    The machines answer such a step at once, so it can read as if a little way along a branch.
     """
     elements = model.signatures.elements
-    at_bus = fits[(fits.cause == Cause.SHORT_CIRCUIT) & (elements.kind[fits.element] == Kind.BUS)]
-    if not len(at_bus):
-        return at_bus
-    drawn = power(at_bus.current)
-    size = drawn[:, 0] / _switchable_pu(model.solved)[elements.index[at_bus.element]] ** 2
-    log_ratio = np.log(_NARROWER) - size
+    element = elements[fits.element]
+    bus = np.where(fits.x < 0.5, element.from_bus, element.to_bus)
+    drawn = power(fits.current)
+    log_ratio = np.log(_NARROWER) - drawn[:, 0] / _switchable_pu(model.solved)[bus] ** 2
     if drawn.shape[1] > 1:
         unbalance = drawn[:, 1:].sum(axis=1) / (drawn[:, 0] + 1e-30)
         log_ratio -= unbalance / _BALANCED**2 + np.log(hypotheses.THREE_PHASE)
-    log_prior = np.log(hypotheses.SWITCHING_AT_A_BUS / len(model.solved.buses))
-    return at_bus.with_prior(log_prior + log_ratio.clip(-100), Cause.SWITCHING_AT_A_BUS)
+    along = np.log(_MISPLACED / _MISPLACED_BY) - np.minimum(fits.x, 1 - fits.x) / _MISPLACED_BY
+    log_ratio += np.where(element.kind == Kind.BUS, 0, along)
+
+    could_be = (fits.cause == Cause.SHORT_CIRCUIT) & (log_ratio > _NEGLIGIBLE)
+    buses = len(model.solved.buses)
+    at_bus = replace(fits[could_be], element=len(elements) - buses + bus[could_be])
+    log_prior = np.log(hypotheses.SWITCHING_AT_A_BUS / buses) + log_ratio[could_be]
+    return at_bus.with_prior(log_prior, Cause.SWITCHING_AT_A_BUS)
 
 
 def _switchable_pu(network: Network) -> Floats:

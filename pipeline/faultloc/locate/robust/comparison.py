@@ -28,8 +28,10 @@ from faultloc.locate.robust.likelihood import Precision
 from faultloc.locate.robust.line_ends import fit_open_conductors, fit_two_faults
 from faultloc.locate.robust.posterior import Posterior, Setup
 from faultloc.locate.robust.short_circuit import WINDOW, fit_short_circuits
+from faultloc.model.observed import power
 
 _FOLLOWED = 9.0  # of log evidence: how far behind a fit may be for a usual row to follow it
+_BALANCED = 0.2  # of the positive sequence's current, in the others
 _SETTLED_SHARE = 0.65  # of the sensors must agree within their rating to rule out a wrong model,
 _SETTLED_SENSORS = 7  # and this many
 
@@ -92,10 +94,7 @@ def _followers(
 ) -> Candidates:
     best = followed.best()
     is_tried = _is_in_the_running(posterior, setup)
-    if hypothesis.is_unusual:
-        is_tried &= posterior.warrants(np.log(hypothesis.odds) + np.minimum(setup.log_odds, 0))
-    elif hypothesis.pattern is Pattern.POINT:
-        is_tried[best.event] &= best.total > posterior.leader_of(setup)[best.event] - _FOLLOWED
+    is_tried[best.event] &= _is_worth_following(hypothesis, posterior, setup, best)
     if hypothesis.pattern is not Pattern.POINT:
         return best[is_tried[best.event]].candidates
     margin = WINDOW if hypothesis.is_unusual else _FOLLOWED
@@ -107,6 +106,22 @@ def _followers(
         candidates = Candidates.join([candidates, close])
         candidates = candidates[np.argsort(candidates.event, kind="stable")]
     return candidates[one_for_each_element(candidates)]
+
+
+def _is_worth_following(
+    hypothesis: Hypothesis, posterior: Posterior, setup: Setup, best: Fits
+) -> Bools:
+    """For the `best` fit of each event, among the rows that this one follows."""
+    is_near = best.total > posterior.leader_of(setup)[best.event] - _FOLLOWED
+    if not hypothesis.is_unusual:
+        return is_near | (hypothesis.pattern is not Pattern.POINT)
+    log_odds = np.log(hypothesis.odds) + np.minimum(setup.log_odds, 0)
+    is_warranted = posterior.warrants(log_odds)[best.event]
+    if hypothesis.moves_balanced_faults:
+        drawn = power(best.current)
+        is_warranted |= is_near & (drawn[:, 1:].sum(axis=1) < _BALANCED**2 * drawn[:, 0])
+    # A realistic grid is always far behind a narrower one that fits, even with sensors blamed.
+    return is_warranted & (is_near | (hypothesis.grid is Grid.REALISTIC))
 
 
 def _to_beat(hypothesis: Hypothesis, posterior: Posterior, setup: Setup) -> Floats:

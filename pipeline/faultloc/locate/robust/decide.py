@@ -22,7 +22,7 @@ from faultloc.model.elements import Elements
 from faultloc.model.measurement import MeasurementModel
 
 SURE = 0.99
-_SURE_OF_SWITCHING = 0.97  # to miss a fault costs more than to look for one in vain
+_SURE_OF_SWITCHING = 0.995  # to miss a fault costs more than to look for one in vain
 _PLAUSIBLE = 0.002
 _WIDEST_LOCATED = 0.5  # an interval over more of the line than this locates nothing
 _NAMED_STATUS = 0.8  # the chance from which a wrong line status is named

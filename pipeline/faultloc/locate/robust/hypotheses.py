@@ -76,7 +76,8 @@ class Hypothesis:
     its slip. One that follows none starts from a shortlist of elements.
 
     One that `is_unusual` is tried only where the best explanation so far had to assume something
-    about as unlikely. One that `needs` something of the measurement model is left out without
+    about as unlikely, or on every balanced fault if it `moves_balanced_faults` without spoiling
+    their fit. One that `needs` something of the measurement model is left out without
     it. Its `note` goes into an answer that rests on it.
     """
 
@@ -89,6 +90,7 @@ class Hypothesis:
     pattern: Pattern = Pattern.POINT
     slip: Slip = Slip.NONE
     is_unusual: bool = False
+    moves_balanced_faults: bool = False
     needs: Callable[[MeasurementModel], bool] = _nothing
     allows_bad_sensors: bool = True
     note: str = ""
@@ -128,8 +130,14 @@ def _further_off(
 
 REALISTIC = Hypothesis("realistic", 1.0, Grid.REALISTIC, USUAL_ERRORS)
 EXACT = _on_the_model("exact, quiet", 0.36, ErrorModel(None, _QUIET), 0.01, "tolerated, quiet")
-SWINGING = _further_off(
-    "swinging", 0.2, Widths(sources=1.5, swing=8), "the machines have moved since the fault began"
+SWINGING = replace(
+    _further_off(
+        "swinging",
+        0.2,
+        Widths(sources=1.5, swing=8),
+        "the machines have moved since the fault began",
+    ),
+    moves_balanced_faults=True,
 )
 SHORT_CIRCUITS = (
     REALISTIC,
@@ -155,9 +163,10 @@ SHORT_CIRCUITS = (
         0.14,
         Grid.AS_MODELLED,
         ErrorModel(Widths(lines=0.5, sources=12), flow_noise=0.3),
-        follows=("realistic", "tolerated", "exact, quiet"),
+        follows=("tolerated", "exact, quiet"),
         least_scale=0.5,
         is_unusual=True,
+        needs=_few_readings,
         allows_bad_sensors=False,
         note=_SOURCES_OFF,
     ),
@@ -216,7 +225,7 @@ HYPOTHESES = (
 NO_FAULT = 60.0  # high, because a fault too weak to stand out from the noise counts as none
 NO_PATTERN = 2e-3
 SWITCHING_AT_A_BUS = 0.01  # a load step, a generator trip, a capacitor or a reactor
-LINE_SWITCHING = 3.0  # against an open conductor
+LINE_SWITCHING = 20.0  # against an open conductor
 ONE_PHASE_OPEN = 0.9  # of open conductors
 NEVER_CLEARED = 3000.0  # how much likelier anything else is than a short circuit to go uncleared
 
