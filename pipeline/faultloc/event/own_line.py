@@ -51,15 +51,15 @@ class OwnLines:
             return self._as_the_answer(closed_onto[0])
 
         usable = np.isfinite(self._recorded.readings.delta[self._event]).sum()
-        is_fault = solution.cause[0] in (Cause.SHORT_CIRCUIT, Cause.UNKNOWN)
-        is_open = solution.status[0] in (Status.AMBIGUOUS, Status.UNEXPLAINED)
-        if usable >= LEAST_SENSORS_WITH_AN_EXCUSE or not (is_open and is_fault):
+        is_unconfirmed = solution.status[0] in (Status.AMBIGUOUS, Status.UNEXPLAINED)
+        if usable >= LEAST_SENSORS_WITH_AN_EXCUSE or not is_unconfirmed:
             return None
-        # Two sensors fit any misreading as well as they fit the truth.
-        is_misread = solution.caution[0] != Caution.NONE and usable >= LEAST_SENSORS
-        if is_misread or solution.caution[0] == Caution.TINY_CURRENT:
+        is_plain = solution.cause[0] in (Cause.SHORT_CIRCUIT, Cause.UNKNOWN)
+        is_plain &= solution.caution[0] == Caution.NONE
+        can_tell = usable >= LEAST_SENSORS  # two sensors fit any cause or misreading
+        if (can_tell and not is_plain) or solution.caution[0] == Caution.TINY_CURRENT:
             return None
-        if usable >= LEAST_SENSORS and solution.status[0] == Status.AMBIGUOUS:
+        if can_tell and solution.status[0] == Status.AMBIGUOUS:
             lines = self._showing([int(solution.line[0])], "located")
         else:
             lines = self._showing(self._busiest, "located") or self._showing(

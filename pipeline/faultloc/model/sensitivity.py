@@ -112,7 +112,7 @@ class Sensitivity:
         if count <= self._always + _MOST_PARAMETERS:
             responses = self._local_responses
         else:
-            importance = (abs(currents) ** 2 * self._visibility[self.port]).sum(axis=-1)
+            importance = np.einsum("fks,ks->fk", abs(currents) ** 2, self._visibility)
             others = np.argpartition(-importance[:, self._always :], _MOST_PARAMETERS, axis=1)
             local = np.hstack(
                 [local[:, : self._always], self._always + others[:, :_MOST_PARAMETERS]]
@@ -176,9 +176,9 @@ class Sensitivity:
 
     @cached_property
     def _visibility(self) -> Floats:
-        """Shape (ports, sequences): how much the sensors see of each, all counting alike."""
-        power = abs(self._responses) ** 2
-        return (power / (power.max(axis=(0, 2), keepdims=True) + _TINY)).sum(axis=1)
+        """Shape (local parameters, sequences): how much the sensors see of each one's port."""
+        power = self._responses.real**2 + self._responses.imag**2
+        return (power / (power.max(axis=0).max(axis=1)[:, None] + _TINY)).sum(axis=1)[self.port]
 
 
 def _is_learned(parameters: Parameters, calibration: Calibration | None) -> Bools:

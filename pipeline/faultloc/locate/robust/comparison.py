@@ -28,10 +28,8 @@ from faultloc.locate.robust.likelihood import Precision
 from faultloc.locate.robust.line_ends import fit_open_conductors, fit_two_faults
 from faultloc.locate.robust.posterior import Posterior, Setup
 from faultloc.locate.robust.short_circuit import WINDOW, fit_short_circuits
-from faultloc.model.observed import power
 
 _FOLLOWED = 9.0  # of log evidence: how far behind a fit may be for a usual row to follow it
-_BALANCED = 0.2  # of the positive sequence's current, in the others
 _SETTLED_SHARE = 0.65  # of the sensors must agree within their rating to rule out a wrong model,
 _SETTLED_SENSORS = 7  # and this many
 
@@ -57,9 +55,9 @@ def compare_hypotheses(given: Setup, record: Ints | None) -> Posterior:
                 )
                 precision = used if hypothesis is REALISTIC else precision
             elif hypothesis.pattern is Pattern.LINE_ENDS:
-                assert precision is not None
-                shortlist = setup.models.shortlist(hypothesis.grid)
-                fits = fit_open_conductors(likelihood, shortlist, candidates, precision)
+                usual = precision if hypothesis.errors == REALISTIC.errors else None
+                shortlist = setup.models.shortlist(Grid.REALISTIC)
+                fits = fit_open_conductors(likelihood, shortlist, candidates, usual)
             else:
                 fits = fit_two_faults(likelihood, candidates)
             posterior.add(hypothesis, setup, fits)
@@ -118,10 +116,10 @@ def _is_worth_following(
     log_odds = np.log(hypothesis.odds) + np.minimum(setup.log_odds, 0)
     is_warranted = posterior.warrants(log_odds)[best.event]
     if hypothesis.moves_balanced_faults:
-        drawn = power(best.current)
-        is_warranted |= is_near & (drawn[:, 1:].sum(axis=1) < _BALANCED**2 * drawn[:, 0])
+        is_warranted |= is_near & best.is_balanced
     # A realistic grid is always far behind a narrower one that fits, even with sensors blamed.
-    return is_warranted & (is_near | (hypothesis.grid is Grid.REALISTIC))
+    follows_realistic = REALISTIC.name in hypothesis.follows
+    return is_warranted & (is_near | follows_realistic)
 
 
 def _to_beat(hypothesis: Hypothesis, posterior: Posterior, setup: Setup) -> Floats:

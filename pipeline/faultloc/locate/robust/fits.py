@@ -7,6 +7,9 @@ import numpy as np
 
 from faultloc.core.arrays import Bools, Floats, Ints
 from faultloc.model.measurement import FaultPoints
+from faultloc.model.observed import power
+
+_BALANCED = 0.2  # of the positive sequence's current, in the others
 
 
 @dataclass(frozen=True, eq=False)
@@ -15,6 +18,12 @@ class Candidates(FaultPoints):
 
     event: Ints
     bad: Bools
+
+    @property
+    def is_balanced(self) -> Bools:
+        """As far as the sequences that were read can show."""
+        drawn = power(self.current)
+        return drawn[:, 1:].sum(axis=1) < _BALANCED**2 * drawn[:, 0]
 
 
 @dataclass(frozen=True, eq=False)

@@ -214,6 +214,10 @@ _TWO_FAULTS = replace(
 HYPOTHESES = (
     *_USUAL,
     _OPEN_CONDUCTOR,
+    # On a grid that is its model, a short circuit with bad sensors would otherwise win by its grid.
+    replace(
+        _OPEN_CONDUCTOR, grid=EXACT.grid, errors=EXACT.errors, least_scale=0.01, is_unusual=True
+    ),
     *(replace(row, slip=slip) for slip in SLIP_ODDS for row in _USUAL),
     *(replace(row, slip=slip) for slip in Slip for row in SHORT_CIRCUITS if row.is_unusual),
     replace(_TWO_FAULTS, is_unusual=True),

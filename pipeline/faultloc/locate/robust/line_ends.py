@@ -25,6 +25,7 @@ _LINES_SCANNED = 10
 _MOST_WEIGHED = 4
 _WORTH_WEIGHING = 1.4  # a short circuit's rough misfit over that of a line's free ends
 _BEHIND = 3.0  # and a line's rough misfit over the best line's
+_CLOSE = 0.3  # in loose variances: smaller rough misfits are all as good
 _TIED = 1e-3
 _RIDGE = 1e-7  # of a rough fit's diagonal, for lines whose two ends read alike
 _BALANCED = 0.25  # of the current along a switched line: what it may draw, or have unbalanced
@@ -37,9 +38,9 @@ _SWAPS = 3
 
 
 def fit_open_conductors(
-    likelihood: Likelihood, shortlist: Shortlist, single: Candidates, usual: Precision
+    likelihood: Likelihood, shortlist: Shortlist, single: Candidates, usual: Precision | None
 ) -> Fits:
-    """`single` is each event's best short circuit, and `usual` the precision about it.
+    """`single` is each event's best short circuit, and `usual` the precision about it, if known.
 
     Its own line is tried where an open phase could show. Others are tried where that short circuit
     leaves much that a line's ends explain.
@@ -54,9 +55,12 @@ def fit_open_conductors(
     single_loss = _rough_fit(linearised.h[:, None, ..., None], seen)[1][:, 0]
     least = loss.min(axis=1)
     is_far = single_loss > _WORTH_WEIGHING * least
-    is_tried = (is_far | single.bad.any(axis=1))[:, None] & (loss <= _BEHIND * least[:, None])
+    is_tried = (is_far | single.bad.any(axis=1))[:, None] & (
+        loss <= _BEHIND * (least[:, None] + _CLOSE)
+    )
     is_tried &= loss <= np.sort(loss, axis=1)[:, :_MOST_WEIGHED].max(axis=1, keepdims=True) + _TIED
-    is_tried |= (lines == single.element[:, None]) & (len(signatures.sequences) == 3)
+    could_be_open = ~single.is_balanced & (len(signatures.sequences) == 3)
+    is_tried |= (lines == single.element[:, None]) & could_be_open[:, None]
     row, column = np.nonzero(is_tried)
     if not len(row):
         return Fits.none(*seen.y.shape[1:])
@@ -65,6 +69,7 @@ def fit_open_conductors(
     ends = _Ends(likelihood, single.event[row], lines[row, column, None], seen[row])
     current = current[row, column]
 
+    usual = usual or likelihood.precision(single)
     precision = replace(usual, effects=None)
     renewed = first_of_each(row)[is_far[np.unique(row)]]
     if len(renewed):

@@ -61,9 +61,9 @@ def _best_of_pairs(y: Complexes, a: Complexes, d: Complexes, pool: Ints) -> tupl
     h1 = a1 + share * d1
     h2 = a2 + share * d2
     current = (h1.conj() * y1 + h2.conj() * y2) / (power(h1) + power(h2) + TINY)
-    # Axes: events, places, pairs, sensors.
-    fitted = current[..., None] * (a[:, :, None] + share[..., None] * d[:, :, None])
-    error = power(y[:, :, None] - fitted)
+    # Axes: events, places, pairs, sensors. As one product of matrices, it is several times as fast.
+    by_pair = np.stack([np.ones_like(current), -current, -current * share], axis=-1)
+    error = power(by_pair @ np.stack(np.broadcast_arrays(y, a, d), axis=-2))
     best = np.minimum(error, CAP).sum(axis=3).argmin(axis=2)
     chosen = (*np.indices(best.shape), best)
     return share[chosen], error[chosen]
@@ -76,7 +76,7 @@ def _refit(
     h = a + share[..., None, None] * d
 
     def inner(left: Complexes, right: Complexes) -> Complexes:
-        return (left.conj() * right * agrees[..., None]).sum(axis=2)
+        return np.vecdot(left.mT * agrees[:, :, None], right.mT)
 
     hh, hd, hy = (inner(h, each) for each in (h, d, y))
     dd, dy = (inner(d, each) for each in (d, y))
