@@ -6,11 +6,14 @@ import numpy as np
 import pytest
 
 from conftest import all_events
-from faultloc import Settings, Status, make_locator
+from faultloc import Settings, Status, load_network, make_locator
 from faultloc.core.readings import Timeline
 from faultloc.locate.result import Cause
 from faultloc.locate.robust.causes import SWITCHING
 from faultloc.locate.robust.locator import RobustLocator
+from faultloc.simulate.phasors import simulate_faults
+from faultloc.simulate.short_circuit import OperatingPoint
+from helpers import line_faults
 
 KINDS = ("line_switching", "generator_trip", "load_step", "capacitor")
 OTHERS = {
@@ -97,3 +100,16 @@ def test_circuits_that_share_towers_unknown_to_us_keep_the_interval_true(simulat
     assert (said.line == events.truth.line).mean() >= 0.9
     assert ((said.x_low <= events.truth.x) & (events.truth.x <= said.x_high)).mean() >= 0.85
     assert not said.bad_sensors.any()
+
+
+def test_a_line_closed_onto_a_fault_is_named_and_not_its_neighbour(robust, point):
+    """Closed at bus 16, line 16-17 draws less than a fault at that bus would, and lags more."""
+    network = point.network
+    line = list(network.lines.name).index("16-17")
+    opened = OperatingPoint(load_network(network, ["16-17"]), point.sensors, network.terminals)
+    at_the_bus = line_faults(list(network.lines.name).index("16-24"), 0.0, 20, "SLG")
+    readings = simulate_faults(opened, at_the_bus, negative=True, zero=True)
+    changes = {k: v * 0.8 * np.exp(-0.5j) for k, v in readings.columns().items() if k != "pre"}
+    found = robust.solve(replace(readings, **changes))
+    assert (found.status[0], found.line[0]) == (Status.AMBIGUOUS, line)
+    assert found.cause[0] == Cause.CLOSED_ONTO_A_FAULT

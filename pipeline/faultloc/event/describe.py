@@ -18,7 +18,7 @@ from faultloc.records.groups import EventGroup
 from faultloc.records.recorded import Recorded
 from faultloc.signals.clock import offset_words
 
-_HAVE_PHASES = (Cause.SHORT_CIRCUIT, Cause.TWO_FAULTS, Cause.UNKNOWN)
+_HAVE_PHASES = (Cause.SHORT_CIRCUIT, Cause.CLOSED_ONTO_A_FAULT, Cause.TWO_FAULTS, Cause.UNKNOWN)
 _LEAST_OFFSET_RAD = 0.1  # a smaller turn may be the model's error
 
 

@@ -142,6 +142,10 @@ def _about_the_cause(solution: Solution, network: Network) -> list[str]:
             "this looks like a broken conductor, which may lie on the ground, or an open pole; the "
             "readings do not say where on the line, so patrol all of it"
         ]
+    if cause == Cause.CLOSED_ONTO_A_FAULT:
+        return [
+            "the line seems to have been closed onto a fault; these sensors do not say where on it"
+        ]
     if cause in (Cause.SWITCHING_AT_A_BUS, Cause.LINE_SWITCHING, Cause.OTHER_SWITCHING):
         verb = "looks like" if status == Status.NO_FAULT else "may be no fault, but"
         return [f"this {verb} {_switching(solution, network)}"]

@@ -1,7 +1,7 @@
 """What a line's own voltage and current say, which needs no model of the sources.
 
 That is a cross-check on the network's answer. It is the answer only where the network has too few
-sensors to confirm one, or no model of the event: a dead line that is closed onto a fault.
+sensors to confirm one, or can give no place: on a dead line that is closed onto a fault.
 """
 
 from dataclasses import replace

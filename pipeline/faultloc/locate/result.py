@@ -28,6 +28,7 @@ class Cause(IntEnum):
     OTHER_SWITCHING = 6  # a change that lasts, and has no pattern that we know
     NOISE = 7
     RESISTIVE_FAULT = 8  # the usual kind of short circuit, which a solution does not tell apart
+    CLOSED_ONTO_A_FAULT = 9  # a line that was open before, as in a reclose that fails
 
 
 class Caution(IntEnum):

@@ -25,7 +25,7 @@ from faultloc.locate.robust.hypotheses import (
     Slip,
 )
 from faultloc.locate.robust.likelihood import Precision
-from faultloc.locate.robust.line_ends import fit_open_conductors, fit_two_faults
+from faultloc.locate.robust.line_ends import fit_closed_onto, fit_open_conductors, fit_two_faults
 from faultloc.locate.robust.posterior import Posterior, Setup
 from faultloc.locate.robust.short_circuit import WINDOW, fit_short_circuits
 
@@ -58,6 +58,8 @@ def compare_hypotheses(given: Setup, record: Ints | None) -> Posterior:
                 usual = precision if hypothesis.errors == REALISTIC.errors else None
                 shortlist = setup.models.shortlist(Grid.REALISTIC)
                 fits = fit_open_conductors(likelihood, shortlist, candidates, usual)
+            elif hypothesis.pattern is Pattern.OPEN_LINE_END:
+                fits = fit_closed_onto(likelihood, setup.switched, candidates)
             else:
                 fits = fit_two_faults(likelihood, candidates)
             posterior.add(hypothesis, setup, fits)
@@ -92,6 +94,8 @@ def _followers(
 ) -> Candidates:
     best = followed.best()
     is_tried = _is_in_the_running(posterior, setup)
+    if hypothesis.pattern is Pattern.OPEN_LINE_END:  # no short circuit need fit, but the flows must
+        is_tried |= setup.log_odds > 0
     is_tried[best.event] &= _is_worth_following(hypothesis, posterior, setup, best)
     if hypothesis.pattern is not Pattern.POINT:
         return best[is_tried[best.event]].candidates

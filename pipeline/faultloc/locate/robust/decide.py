@@ -37,7 +37,8 @@ _FAR = 3.0
 _WORST = 5.0
 
 _SHORT_CIRCUITS = (Cause.SHORT_CIRCUIT, Cause.RESISTIVE_FAULT)
-_ONE_FAULT = (*_SHORT_CIRCUITS, Cause.OPEN_CONDUCTOR)
+_WITHOUT_A_PLACE = (Cause.OPEN_CONDUCTOR, Cause.CLOSED_ONTO_A_FAULT)
+_ONE_FAULT = (*_SHORT_CIRCUITS, *_WITHOUT_A_PLACE)
 _CAUTIONS = {
     Slip.OPPOSITE_ANGLES: Caution.OPPOSITE_ANGLES,
     Slip.NO_COMMON_CLOCK: Caution.NO_COMMON_CLOCK,
@@ -280,7 +281,7 @@ def _withdraw_what_does_not_hold(
     is_quiet = solution.status == Status.NO_FAULT
     is_odd = solution.status == Status.UNEXPLAINED
     is_empty = is_quiet | (reporting < 2)
-    is_open = (solution.cause == Cause.OPEN_CONDUCTOR) & ~is_empty
+    is_open = np.isin(solution.cause, _WITHOUT_A_PLACE) & ~is_empty
     is_inside = (in_transformer >= SURE) & ~is_empty
 
     solution.probability[is_odd] = np.minimum(solution.probability[is_odd], 0.5)

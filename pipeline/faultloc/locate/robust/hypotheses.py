@@ -30,6 +30,7 @@ class Pattern(Enum):
 
     POINT = auto()  # one, drawn at x in a line or transformer, or at a bus
     LINE_ENDS = auto()  # one at each end of a line, as when a conductor is open
+    OPEN_LINE_END = auto()  # one, at either end of the line that the slip has found open
     TWO_LINES = auto()  # one at each end of two lines
 
 
@@ -204,6 +205,14 @@ _USUAL = [row for row in SHORT_CIRCUITS if not row.is_unusual]
 _OPEN_CONDUCTOR = Hypothesis(
     "open conductor", 0.01, Grid.REALISTIC, USUAL_ERRORS, ("realistic",), pattern=Pattern.LINE_ENDS
 )
+# Given that a line was open, that it is closed onto a fault is as likely as a fault on ten others.
+_CLOSED_ONTO = replace(
+    _OPEN_CONDUCTOR,
+    name="closed onto",
+    odds=10,
+    pattern=Pattern.OPEN_LINE_END,
+    slip=Slip.LINE_STATUS,
+)
 _TWO_FAULTS = replace(
     _OPEN_CONDUCTOR,
     name="two faults",
@@ -219,6 +228,7 @@ HYPOTHESES = (
         _OPEN_CONDUCTOR, grid=EXACT.grid, errors=EXACT.errors, least_scale=0.01, is_unusual=True
     ),
     *(replace(row, slip=slip) for slip in SLIP_ODDS for row in _USUAL),
+    _CLOSED_ONTO,
     *(replace(row, slip=slip) for slip in Slip for row in SHORT_CIRCUITS if row.is_unusual),
     replace(_TWO_FAULTS, is_unusual=True),
     # With few readings, one fault can fit a realistic grid well although there were two.

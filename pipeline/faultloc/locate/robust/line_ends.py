@@ -16,8 +16,9 @@ from faultloc.locate.robust import hypotheses, projection
 from faultloc.locate.robust.fits import Candidates, Fits, first_of_each, leading
 from faultloc.locate.robust.likelihood import Likelihood, Precision, PseudoMeasurements
 from faultloc.locate.robust.ransac import CAP
+from faultloc.locate.robust.short_circuit import healthy_phases
 from faultloc.locate.robust.shortlist import LOOSE, Shortlist
-from faultloc.model.measurement import design_and_residual
+from faultloc.model.measurement import Linearised, design_and_residual
 from faultloc.model.observed import Observed, power
 from faultloc.model.sensitivity import as_real
 
@@ -28,7 +29,8 @@ _BEHIND = 3.0  # and a line's rough misfit over the best line's
 _CLOSE = 0.3  # in loose variances: smaller rough misfits are all as good
 _TIED = 1e-3
 _RIDGE = 1e-7  # of a rough fit's diagonal, for lines whose two ends read alike
-_BALANCED = 0.25  # of the current along a switched line: what it may draw, or have unbalanced
+_BALANCED = 0.025  # of the current along a switched line: what it may draw, or have unbalanced
+_HEAVY_FLOW_PU = 10.0  # a larger current along a line is one that the sensors cannot see
 # Of the four equations of one open phase, as shares of the largest current: how well they hold, and
 # how well they would by chance. A short circuit gets no credit for its healthy phases either.
 _ONE_PHASE_SD = (0.02, 0.03, 0.04, 0.25)
@@ -77,9 +79,10 @@ def fit_open_conductors(
         fresh = replace(ends.precision(current, renewed), effects=None)
         precision.put(np.isin(usual.event, fresh.event), fresh)
     free = ends.weigh(current, precision, single.bad[row] & ~is_far[row, None])
-    parts = [
-        free.with_prior(free.log_site_prior + _log_odds_if_switched(free), Cause.LINE_SWITCHING)
-    ]
+    balanced = _line_switched(likelihood, free, precision.matrix.shape[1])
+    switched = ends.weigh(free.current, precision, free.bad, balanced)
+    log_prior = switched.log_site_prior + np.log(hypotheses.LINE_SWITCHING)
+    parts = [switched.with_prior(log_prior, Cause.LINE_SWITCHING)]
     if len(signatures.sequences) == 3:
         one_phase = _one_phase_open(likelihood, free, precision.matrix.shape[1])
         held = ends.weigh(free.current, precision, free.bad, one_phase)
@@ -95,14 +98,35 @@ def _as_open(fits: Fits, share: float) -> Fits:
     return fits.with_prior(fits.log_site_prior + np.log(share), Cause.OPEN_CONDUCTOR)
 
 
-def _log_odds_if_switched(fits: Fits) -> Floats:
-    """A line that is switched draws next to nothing, and is balanced."""
-    at_from, at_to = fits.current.reshape(len(fits), 2, -1).swapaxes(0, 1)
-    along = power(at_from - at_to)[:, 0] / 4
-    stray = power(at_from + at_to)[:, 0] + (power(at_from) + power(at_to))[:, 1:].sum(axis=1)
-    log_odds = np.log(hypotheses.LINE_SWITCHING) - stray / (_BALANCED**2 * along + 1e-30)
-    small_currents = fits.current.shape[1] - 1
-    return (log_odds - small_currents * np.log(_BALANCED**2)).clip(-100)
+def _line_switched(likelihood: Likelihood, fits: Fits, rows: int) -> PseudoMeasurements:
+    """A line that is switched is balanced, and draws nothing but its charging current."""
+    sequences = fits.current.shape[1] // 2
+    each = np.eye(2 * sequences, dtype=complex)
+    unbalanced = np.delete(each, [POSITIVE, sequences + POSITIVE], axis=0)
+    equations = np.vstack([each[POSITIVE] + each[sequences + POSITIVE], unbalanced])
+    size = abs(fits.current).max(axis=1, keepdims=True) + 1e-30
+    deviation = _BALANCED * np.minimum(size, _HEAVY_FLOW_PU) * np.ones(len(equations))
+    deviation[:, 0] += abs(likelihood.model.solved.lines.y_pu[fits.element])
+    by_chance = np.maximum(size, deviation)
+    return _about_currents(np.tile(equations, (len(fits), 1, 1)), fits, deviation, by_chance, rows)
+
+
+def _about_currents(
+    equations: Complexes, fits: Fits, deviation: Floats, by_chance: Floats, rows: int
+) -> PseudoMeasurements:
+    """That `equations`, (candidates, k, currents), times the currents are 0 within `deviation`.
+
+    If they were not assumed, they would be 0 within `by_chance`.
+    """
+    parts = np.hstack([equations, -1j * equations])
+    residual = -(parts * fits.current[:, None]).sum(axis=2).real
+    return PseudoMeasurements(
+        holds=np.ones(residual.shape, bool),
+        row=np.dstack([parts.conj().view(float), np.zeros(residual.shape), residual]),
+        regression=np.zeros((*residual.shape, rows)),
+        deviation=np.tile(deviation, 2),
+        log_density=-np.log(np.sqrt(2 * np.pi) * np.tile(by_chance, 2)),
+    )
 
 
 def _one_phase_open(likelihood: Likelihood, fits: Fits, rows: int) -> PseudoMeasurements:
@@ -130,16 +154,36 @@ def _one_phase_open(likelihood: Likelihood, fits: Fits, rows: int) -> PseudoMeas
         ],
         axis=1,
     )
-    parts = np.hstack([equations, -1j * equations])
-    residual = -(parts * fits.current[:, None]).sum(axis=2).real
     size = abs(fits.current).max(axis=1, keepdims=True) + 1e-30
-    return PseudoMeasurements(
-        holds=np.ones(residual.shape, bool),
-        row=np.dstack([parts.conj().view(float), np.zeros(residual.shape), residual]),
-        regression=np.zeros((*residual.shape, rows)),
-        deviation=size * np.tile(_ONE_PHASE_SD, 2),
-        log_density=-np.log(np.sqrt(2 * np.pi) * size * np.tile(_UNASSUMED_SD, 2)),
+    return _about_currents(equations, fits, size * _ONE_PHASE_SD, size * _UNASSUMED_SD, rows)
+
+
+def fit_closed_onto(likelihood: Likelihood, line: int, single: Candidates) -> Fits:
+    """The model has this `line` open. Closed onto a fault, it draws current at one of its ends."""
+    model = likelihood.model
+    if not model.solved.lines.in_service[line]:  # the slip has closed it
+        return Fits.none(*likelihood.observed.y.shape[1:])
+    twice = np.repeat(np.arange(len(single)), 2)
+    element = np.full(len(twice), line)
+    x = np.tile([0.0, 1.0], len(single))
+    h = model.signatures.at(element, x)[0]
+    seen = likelihood.compare(single)[1][twice]
+    current = _rough_fit(h[:, None, ..., None], seen)[0][:, 0]
+    candidates = Candidates(element, x, current, single.event[twice], single.bad[twice])
+    at_the_end = Linearised(h, np.zeros_like(h), h * current[:, None])
+    precision = likelihood.precision(single)
+    further = healthy_phases(current, precision.matrix.shape[1]) if h.shape[2] == 3 else None
+    log_prior = np.full(len(twice), -np.log(2 * len(model.solved.live_lines)))
+    fits = likelihood.weigh_design(
+        candidates,
+        at_the_end.design(seen),
+        at_the_end.expected,
+        seen,
+        precision,
+        log_prior,
+        further,
     )
+    return fits.with_prior(log_prior, Cause.CLOSED_ONTO_A_FAULT)
 
 
 def fit_two_faults(likelihood: Likelihood, single: Candidates) -> Fits:

@@ -40,7 +40,8 @@ class Looseness(NamedTuple):
 
     An element is kept if its loss is within that of `slack` wrong sensors from the best's. If the
     best's is over `doubtful`, more elements are tried. None is kept that has more than the shares
-    `most_off` of the sensors against it, with few readings and with many.
+    `most_off` of the sensors against it, with few readings and with many. The search for bad
+    sensors starts from the `most_bad` worst.
     """
 
     own: float
@@ -48,6 +49,7 @@ class Looseness(NamedTuple):
     slack: float
     doubtful: float
     most_off: tuple[float, float]
+    most_bad: int
 
     def variance(self, observed: Observed) -> Floats:
         """Shape (events, sensors)."""
@@ -58,9 +60,13 @@ class Looseness(NamedTuple):
 
 
 # With few readings, an exact model is cheap to try.
-TIGHT = Looseness(own=0.025, typical=0.006, slack=1.6, doubtful=2.8, most_off=(0.62, 0.15))
+TIGHT = Looseness(
+    own=0.025, typical=0.006, slack=1.6, doubtful=2.8, most_off=(0.62, 0.15), most_bad=12
+)
 # A loose fit at a far place can blame half the sensors, and would then hide an open line.
-LOOSE = Looseness(own=0.12, typical=0.04, slack=2.0, doubtful=np.inf, most_off=(np.inf, np.inf))
+LOOSE = Looseness(
+    own=0.12, typical=0.04, slack=2.0, doubtful=np.inf, most_off=(np.inf, np.inf), most_bad=6
+)
 
 
 class _Round(NamedTuple):
@@ -166,7 +172,11 @@ class Shortlist:
         kept = np.nonzero((power(current).sum(axis=2) > 0) & np.isfinite(tried.loss))
         element = self._live[tried.places[kept]]
         x = position(self._signatures.gamma[element, 0], 1 - share[kept] + 0j, share[kept] + 0j)
-        bad = error[kept] > _GROSS * CAP
+        error = error[kept]
+        bad = error > _GROSS * CAP
+        many = np.flatnonzero(bad.sum(axis=1) > self._looseness.most_bad)
+        worst_first = np.argsort(-error[many], axis=1, kind="stable")
+        bad[many[:, None], worst_first[:, self._looseness.most_bad :]] = False
         candidates = Candidates(element, x.clip(0, 1), current[kept], tried.events[kept[0]], bad)
         return candidates, tried.loss[kept]
 
