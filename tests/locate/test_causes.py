@@ -106,7 +106,9 @@ def test_a_line_closed_onto_a_fault_is_named_and_not_its_neighbour(robust, point
     """Closed at bus 16, line 16-17 draws less than a fault at that bus would, and lags more."""
     network = point.network
     line = list(network.lines.name).index("16-17")
-    opened = OperatingPoint(load_network(network, ["16-17"]), point.sensors, network.terminals)
+    weaker = replace(network.machines, z_pu=1.4 * network.machines.z_pu)
+    real = replace(load_network(network, ["16-17"]), machines=weaker)
+    opened = OperatingPoint(real, point.sensors, network.terminals)
     at_the_bus = line_faults(list(network.lines.name).index("16-24"), 0.0, 20, "SLG")
     readings = simulate_faults(opened, at_the_bus, negative=True, zero=True)
     changes = {k: v * 0.8 * np.exp(-0.5j) for k, v in readings.columns().items() if k != "pre"}

@@ -16,7 +16,6 @@ from faultloc.locate.robust import hypotheses, projection
 from faultloc.locate.robust.fits import Candidates, Fits, first_of_each, leading
 from faultloc.locate.robust.likelihood import Likelihood, Precision, PseudoMeasurements
 from faultloc.locate.robust.ransac import CAP
-from faultloc.locate.robust.short_circuit import healthy_phases
 from faultloc.locate.robust.shortlist import LOOSE, Shortlist
 from faultloc.model.measurement import Linearised, design_and_residual
 from faultloc.model.observed import Observed, power
@@ -159,7 +158,10 @@ def _one_phase_open(likelihood: Likelihood, fits: Fits, rows: int) -> PseudoMeas
 
 
 def fit_closed_onto(likelihood: Likelihood, line: int, single: Candidates) -> Fits:
-    """The model has this `line` open. Closed onto a fault, it draws current at one of its ends."""
+    """The model has this `line` open. Closed onto a fault, it draws current at one of its ends.
+
+    That current is of any kind, as it includes the line's own reactance and charging.
+    """
     model = likelihood.model
     if not model.solved.lines.in_service[line]:  # the slip has closed it
         return Fits.none(*likelihood.observed.y.shape[1:])
@@ -172,16 +174,9 @@ def fit_closed_onto(likelihood: Likelihood, line: int, single: Candidates) -> Fi
     candidates = Candidates(element, x, current, single.event[twice], single.bad[twice])
     at_the_end = Linearised(h, np.zeros_like(h), h * current[:, None])
     precision = likelihood.precision(single)
-    further = healthy_phases(current, precision.matrix.shape[1]) if h.shape[2] == 3 else None
     log_prior = np.full(len(twice), -np.log(2 * len(model.solved.live_lines)))
     fits = likelihood.weigh_design(
-        candidates,
-        at_the_end.design(seen),
-        at_the_end.expected,
-        seen,
-        precision,
-        log_prior,
-        further,
+        candidates, at_the_end.design(seen), at_the_end.expected, seen, precision, log_prior
     )
     return fits.with_prior(log_prior, Cause.CLOSED_ONTO_A_FAULT)
 
