@@ -37,6 +37,16 @@ def end_share(gamma: Complexes, nearness: Floats) -> Complexes:
     return nearness * sinhc(gamma * nearness) / sinhc(gamma)
 
 
+def fault_shares(gamma: Complexes, x: Floats) -> tuple[Complexes, Complexes]:
+    """The shares of a fault at x that the from end and the to end stand for."""
+    return end_share(gamma, 1 - x), end_share(gamma, x)
+
+
+def fault_share_slopes(gamma: Complexes, x: Floats) -> tuple[Complexes, Complexes]:
+    """Their derivatives by x."""
+    return -np.cosh(gamma * (1 - x)) / sinhc(gamma), np.cosh(gamma * x) / sinhc(gamma)
+
+
 def position(gamma: Complexes, from_current: Complexes, to_current: Complexes) -> Floats:
     """The x at which a fault has these two shares (Eq. 9), in a form that holds for gamma = 0."""
     gamma = np.where(gamma == 0, 1e-9, gamma)

@@ -1,10 +1,13 @@
-"""What sensors read of a fault anywhere in a network."""
+"""What sensors read of a fault on a line, in the positive sequence of the plain network.
+
+`model.signatures` extends this to all sequences and elements, on the grid that is expected.
+"""
 
 import numpy as np
 
 from faultloc.core.arrays import Complexes, Floats, Ints
 from faultloc.grid.circuit import Circuit
-from faultloc.grid.long_line import end_share, sinhc
+from faultloc.grid.long_line import fault_share_slopes, fault_shares
 from faultloc.grid.network import Network
 from faultloc.grid.sensors import Sensors
 
@@ -33,14 +36,10 @@ class Signatures:
 
     def at(self, line: Ints, x: Floats) -> Complexes:
         """h, of shape (faults, sensors)."""
-        gamma = self.gamma[line]
-        near = end_share(gamma, 1 - x)
-        far = end_share(gamma, x)
+        near, far = fault_shares(self.gamma[line], x)
         return near[:, None] * self.at_from[line] + far[:, None] * self.at_to[line]
 
     def slope(self, line: Ints, x: Floats) -> Complexes:
         """dh/dx, of shape (faults, sensors)."""
-        gamma = self.gamma[line]
-        near = -np.cosh(gamma * (1 - x)) / sinhc(gamma)
-        far = np.cosh(gamma * x) / sinhc(gamma)
+        near, far = fault_share_slopes(self.gamma[line], x)
         return near[:, None] * self.at_from[line] + far[:, None] * self.at_to[line]

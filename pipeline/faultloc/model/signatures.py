@@ -10,7 +10,7 @@ from faultloc.core.arrays import Complexes, Floats, Ints
 from faultloc.core.sites import Kind
 from faultloc.core.symmetrical import ZERO
 from faultloc.grid.circuit import Circuit
-from faultloc.grid.long_line import end_share, sinhc
+from faultloc.grid.long_line import fault_share_slopes, fault_shares
 from faultloc.grid.network import Network
 from faultloc.grid.sensors import Sensors
 from faultloc.model.elements import list_elements
@@ -24,8 +24,8 @@ class Signatures:
 
         y = I * (near(x) * at_from + far(x) * at_to)
 
-    where near = sinh(gamma (1 - x)) / sinh(gamma) and far = sinh(gamma x) / sinh(gamma), with
-    gamma = 0 in a transformer. Below, `element` holds rows of `elements`, and the last axis of an
+    where near and far are the `fault_shares`, with gamma = 0 in a transformer.
+    Below, `element` holds rows of `elements`, and the last axis of an
     array runs over `sequences`. All values are per unit.
     """
 
@@ -81,17 +81,13 @@ class Signatures:
 
     def shares(self, element: Ints, x: Floats) -> tuple[Complexes, Complexes]:
         """near and far, each of shape (faults, sequences)."""
-        gamma = self.gamma[element]
-        x = x[:, None]
-        return end_share(gamma, 1 - x), end_share(gamma, x)
+        return fault_shares(self.gamma[element], x[:, None])
 
     def at(self, element: Ints, x: Floats) -> tuple[Complexes, Complexes]:
         """h = y / I and dh/dx, each of shape (faults, sensors, sequences)."""
         at_from, at_to = self.ends(element)
         near, far = self.shares(element, x)
-        gamma = self.gamma[element]
-        near_slope = -np.cosh(gamma * (1 - x[:, None])) / sinhc(gamma)
-        far_slope = np.cosh(gamma * x[:, None]) / sinhc(gamma)
+        near_slope, far_slope = fault_share_slopes(self.gamma[element], x[:, None])
         h = near[:, None] * at_from + far[:, None] * at_to
         slope = near_slope[:, None] * at_from + far_slope[:, None] * at_to
         return h, slope * (self.elements.kind[element] != Kind.BUS)[:, None, None]

@@ -34,5 +34,5 @@ def error_diagram(
         strokes[line] = replace(strokes[line], halo=True)
     diagram = draw(network, sensors, strokes, critical)
     diagram.legend += error_legend(no_figure)
-    diagram.suspect_label = "critical sensor" * bool(critical)
+    diagram.suspect_label = "critical sensor" if critical else ""
     return diagram

@@ -24,10 +24,10 @@ from faultloc.locate.robust.hypotheses import (
     Pattern,
     Slip,
 )
-from faultloc.locate.robust.likelihood import Precision
-from faultloc.locate.robust.line_ends import fit_closed_onto, fit_open_conductors, fit_two_faults
+from faultloc.locate.robust.open_line import fit_closed_onto, fit_open_conductors
 from faultloc.locate.robust.posterior import Posterior, Setup
 from faultloc.locate.robust.short_circuit import WINDOW, fit_short_circuits
+from faultloc.locate.robust.two_faults import fit_two_faults
 
 _FOLLOWED = 9.0  # of log evidence: how far behind a fit may be for a usual row to follow it
 _SETTLED_SHARE = 0.65  # of the sensors must agree within their rating to rule out a wrong model,
@@ -42,36 +42,42 @@ def compare_hypotheses(given: Setup, record: Ints | None) -> Posterior:
         return posterior
     shortlisted = given.shortlisted(Grid.REALISTIC, posterior.is_open)
     leaders = shortlisted[first_of_each(shortlisted.event)]
-    given.observed.flow_noise[:] = estimate_flow_noise(given.likelihood(REALISTIC), leaders)[
-        :, None
-    ]
-    precision = None
+    flow_noise = estimate_flow_noise(given.likelihood(REALISTIC), leaders)
+    given.observed.flow_noise[:] = flow_noise[:, None]
     for hypothesis in HYPOTHESES:
-        for setup, candidates in _trials(hypothesis, posterior, precision, record):
-            likelihood = setup.likelihood(hypothesis)
-            if hypothesis.pattern is Pattern.POINT:
-                fits, used = fit_short_circuits(
-                    likelihood, candidates, _to_beat(hypothesis, posterior, setup)
-                )
-                precision = used if hypothesis is REALISTIC else precision
-            elif hypothesis.pattern is Pattern.LINE_ENDS:
-                usual = precision if hypothesis.errors == REALISTIC.errors else None
-                shortlist = setup.models.shortlist(Grid.REALISTIC)
-                fits = fit_open_conductors(likelihood, shortlist, candidates, usual)
-            elif hypothesis.pattern is Pattern.OPEN_LINE_END:
-                fits = fit_closed_onto(likelihood, setup.switched, candidates)
-            else:
-                fits = fit_two_faults(likelihood, candidates)
-            posterior.add(hypothesis, setup, fits)
+        for setup, candidates in _trials(hypothesis, posterior, record):
+            posterior.add(hypothesis, setup, _fit(hypothesis, setup, candidates, posterior))
     return posterior
 
 
+def _fit(
+    hypothesis: Hypothesis, setup: Setup, candidates: Candidates, posterior: Posterior
+) -> Fits:
+    likelihood = setup.likelihood(hypothesis)
+    match hypothesis.pattern:
+        case Pattern.POINT:
+            to_beat = _to_beat(hypothesis, posterior, setup)
+            fits, precision = fit_short_circuits(likelihood, candidates, to_beat)
+            if hypothesis is REALISTIC:
+                posterior.realistic_precision = precision
+            return fits
+        case Pattern.LINE_ENDS:
+            is_alike = hypothesis.errors == REALISTIC.errors
+            known = posterior.realistic_precision if is_alike else None
+            shortlist = setup.models.shortlist(Grid.REALISTIC)
+            return fit_open_conductors(likelihood, shortlist, candidates, known)
+        case Pattern.OPEN_LINE_END:
+            return fit_closed_onto(likelihood, setup.switched, candidates)
+        case Pattern.TWO_LINES:
+            return fit_two_faults(likelihood, candidates)
+
+
 def _trials(
-    hypothesis: Hypothesis, posterior: Posterior, precision: Precision | None, record: Ints | None
+    hypothesis: Hypothesis, posterior: Posterior, record: Ints | None
 ) -> Iterator[tuple[Setup, Candidates]]:
     """Each setup to try this row under, with candidates in the order of events and best first."""
     if not hypothesis.follows:
-        for setup in slips.setups_under(hypothesis.slip, posterior, precision, record):
+        for setup in slips.setups_under(hypothesis.slip, posterior, record):
             events = posterior.is_open & np.isfinite(setup.log_odds)
             if len(candidates := setup.shortlisted(hypothesis.grid, events)):
                 yield setup, candidates
@@ -82,9 +88,8 @@ def _trials(
     for number in [0] if hypothesis.slip is Slip.NONE else np.unique(followed.setup).tolist():
         setup = posterior.setups[number]
         if hypothesis.needs(setup.models.of(hypothesis.grid)):
-            candidates = _followers(
-                hypothesis, posterior, setup, followed[followed.setup == number]
-            )
+            own = followed[followed.setup == number]
+            candidates = _followers(hypothesis, posterior, setup, own)
             if len(candidates):
                 yield setup, candidates
 

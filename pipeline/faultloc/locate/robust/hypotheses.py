@@ -171,12 +171,7 @@ SHORT_CIRCUITS = (
         allows_bad_sensors=False,
         note=_SOURCES_OFF,
     ),
-    _further_off(
-        "sources off",
-        0.06,
-        Widths(sources=4, swing=4),
-        _SOURCES_OFF,
-    ),
+    _further_off("sources off", 0.06, Widths(sources=4, swing=4), _SOURCES_OFF),
     _further_off(
         "zero sequence off",
         0.06,

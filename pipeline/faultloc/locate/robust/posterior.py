@@ -14,7 +14,7 @@ from faultloc.grid.topology import energised_buses
 from faultloc.locate.robust import hypotheses
 from faultloc.locate.robust.fits import Candidates, Fits
 from faultloc.locate.robust.hypotheses import HYPOTHESES, REALISTIC, Grid, Hypothesis, Slip
-from faultloc.locate.robust.likelihood import Likelihood
+from faultloc.locate.robust.likelihood import Likelihood, Precision
 from faultloc.locate.robust.shortlist import LOOSE, TIGHT, Shortlist
 from faultloc.model.clocks import Clocks
 from faultloc.model.measurement import MeasurementModel
@@ -102,7 +102,8 @@ class Setup:
 class Posterior:
     """`setups[0]` is as given. Only the events that are still `is_open` are worked on.
 
-    `leader` is each event's greatest log evidence so far.
+    `leader` is each event's greatest log evidence so far. The precision of the realistic fits is
+    kept, as later rows use it again.
     """
 
     def __init__(self, given: Setup) -> None:
@@ -112,6 +113,7 @@ class Posterior:
         self.is_open = np.ones(events, bool)
         self.leader = np.full(events, -np.inf)
         self._by_row: dict[tuple[str, Slip], list[Fits]] = {}
+        self.realistic_precision: Precision | None = None
         self._leaders: dict[Setup, Floats] = {}
         self._log_assumed = np.full(events, -np.inf)
 

@@ -24,14 +24,12 @@ _BAD_BY_CHANCE = 2
 _MOST_FROM_FLOWS = 6.0  # of log evidence for opposite angles: dispatch may be far from the model's
 
 
-def setups_under(
-    slip: Slip, posterior: Posterior, precision: Precision | None, record: Ints | None
-) -> Iterator[Setup]:
-    """`precision` is that of the realistic fits. `record` numbers each sensor's record, if any."""
+def setups_under(slip: Slip, posterior: Posterior, record: Ints | None) -> Iterator[Setup]:
+    """`record` numbers each sensor's record, if any."""
     if slip is Slip.NONE:
         yield posterior.given
-    elif slip is Slip.LINE_STATUS and precision:
-        yield from _with_a_line_switched(posterior, precision)
+    elif slip is Slip.LINE_STATUS and posterior.realistic_precision:
+        yield from _with_a_line_switched(posterior, posterior.realistic_precision)
     elif slip is Slip.RECORD_CLOCKS and record is not None:
         yield from _with_records_off_the_clock(posterior, record)
     elif slip is Slip.NO_COMMON_CLOCK and record is None:
