@@ -12,7 +12,7 @@ import numpy as np
 from faultloc.core.arrays import Bools, Complexes, Floats, Ints
 from faultloc.core.sites import Kind
 from faultloc.grid.long_line import position
-from faultloc.locate.robust.fits import Candidates, leading
+from faultloc.locate.robust.fits import Candidates
 from faultloc.locate.robust.hypotheses import FEW_READINGS
 from faultloc.locate.robust.ransac import CAP, Agreed, Places
 from faultloc.model.clocks import Clocks
@@ -24,7 +24,6 @@ _POOL = 9  # of an element's most telling sensors; with four bad, ten good pairs
 _PLACES = 14  # elements tried in earnest, and more in a large network
 _ELEMENTS_A_FURTHER_PLACE = 40
 _MOST_PLACES = 48
-_SLACK_SHARE = 0.2  # of the best loss, by which the slack grows
 _GROSS = 2.0  # caps, beyond which a sensor is first taken as bad
 _WEAK = 0.03  # of the typical power: a smaller reading gets no further weight for being small
 _SILENT = 1e-6  # of the typical power: such a sensor may be dead, so it has no say in a quick fit
@@ -38,15 +37,16 @@ Agree = Callable[[Places], Agreed]
 class Looseness(NamedTuple):
     """A good reading is within `own` of itself and `typical` of the typical one, as RMS shares.
 
-    An element is kept if its loss is within that of `slack` wrong sensors from the best's. If the
-    best's is over `doubtful`, more elements are tried. None is kept that has more than the shares
-    `most_off` of the sensors against it, with few readings and with many. The search for bad
-    sensors starts from the `most_bad` worst.
+    An element is kept if its loss is within `slack` wrong sensors, and a `slack_share`, of the
+    best's. If that is over `doubtful`, more elements are tried. None is kept that has more
+    than the shares `most_off` of the sensors against it, with few readings and with many. The
+    search for bad sensors starts from the `most_bad` worst.
     """
 
     own: float
     typical: float
     slack: float
+    slack_share: float
     doubtful: float
     most_off: tuple[float, float]
     most_bad: int
@@ -61,11 +61,23 @@ class Looseness(NamedTuple):
 
 # With few readings, an exact model is cheap to try.
 TIGHT = Looseness(
-    own=0.025, typical=0.006, slack=1.6, doubtful=2.8, most_off=(0.62, 0.15), most_bad=12
+    own=0.025,
+    typical=0.006,
+    slack=1.6,
+    slack_share=0.0,
+    doubtful=2.8,
+    most_off=(0.62, 0.15),
+    most_bad=12,
 )
 # A loose fit at a far place can blame half the sensors, and would then hide an open line.
 LOOSE = Looseness(
-    own=0.12, typical=0.04, slack=2.0, doubtful=np.inf, most_off=(np.inf, np.inf), most_bad=6
+    own=0.12,
+    typical=0.04,
+    slack=2.0,
+    slack_share=0.2,
+    doubtful=np.inf,
+    most_off=(np.inf, np.inf),
+    most_bad=6,
 )
 
 
@@ -105,18 +117,20 @@ class Shortlist:
 
     def leading(self, observed: Observed) -> Candidates:
         """The candidates that are worth weighing, in the order of events and best first."""
-        parts = [self._candidates(each) for each in self._rounds(observed)]
+        looseness = self._looseness
+        rounds = self._rounds(observed)
+        least = np.full(len(observed), np.inf)
+        for each in rounds:
+            least[each.events] = np.minimum(
+                least[each.events], each.loss.min(axis=1, initial=np.inf)
+            )
+        reporting = observed.reports.sum(axis=1).clip(max=MOST_SENSORS)
+        most_off = np.where(_has_few_readings(observed), *looseness.most_off) * reporting
+        most = np.minimum(least * (1 + looseness.slack_share) + looseness.slack, most_off)
+        parts = [self._candidates(each, most) for each in rounds]
         candidates = Candidates.join([each for each, _ in parts])
-        loss = np.concatenate([each for _, each in parts]).round(7)
-        by_element = np.argsort(candidates.element, kind="stable")  # so that ties have one order
-        merit = -np.log(loss + self._looseness.slack / _SLACK_SHARE)
-        rows = leading(candidates.event[by_element], merit[by_element], np.log1p(_SLACK_SHARE))
-        rows = by_element[rows]
-        reporting = observed.reports.sum(axis=1)[candidates.event[rows]].clip(max=MOST_SENSORS)
-        most_off = np.where(
-            _has_few_readings(observed)[candidates.event[rows]], *self._looseness.most_off
-        )
-        return candidates[rows[loss[rows] < most_off * reporting]]
+        loss = np.concatenate([each for _, each in parts]).round(7)  # so that ties have one order
+        return candidates[np.lexsort((candidates.element, loss, candidates.event))]
 
     def lines_with_free_ends(self, observed: Observed, count: int) -> Ints:
         """Shape (events, count): the lines at whose ends any two currents fit best roughly."""
@@ -167,9 +181,10 @@ class Shortlist:
                 rounds.append(self._try(observed[some], some, quick_fit, count))
         return rounds
 
-    def _candidates(self, tried: _Round) -> tuple[Candidates, Floats]:
+    def _candidates(self, tried: _Round, most: Floats) -> tuple[Candidates, Floats]:
+        """Those whose loss is under their event's `most`, and that loss."""
         share, current, error = tried.agreed
-        kept = np.nonzero((power(current).sum(axis=2) > 0) & np.isfinite(tried.loss))
+        kept = np.nonzero(tried.loss < most[tried.events, None])
         element = self._live[tried.places[kept]]
         x = position(self._signatures.gamma[element, 0], 1 - share[kept] + 0j, share[kept] + 0j)
         error = error[kept]
@@ -209,9 +224,14 @@ class Shortlist:
         weight = observed.present / self._looseness.variance(observed)[..., None]
         arrays = (readings, start, end, weight, pool[..., :_POOL])
         agreed = self._agree(Places(*map(np.ascontiguousarray, arrays)))
-        loss = np.minimum(agreed.error, CAP).sum(axis=-1) / CAP
+        loss = np.fmin(agreed.error, CAP).sum(axis=-1) / CAP
         is_wanted = np.take_along_axis(explained, best, axis=1) > -np.inf
-        return _Round(events, best, agreed, np.where(is_wanted & np.isfinite(loss), loss, np.inf))
+        return _Round(
+            events,
+            best,
+            agreed,
+            np.where(is_wanted & (power(agreed.current).sum(axis=2) > 0), loss, np.inf),
+        )
 
     def _fit_on_any_clock(
         self, squares: Floats, weighted: Complexes, clocks: Clocks
