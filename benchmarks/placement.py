@@ -69,7 +69,7 @@ def realistic() -> None:
 
 def from_frames() -> None:
     """What the PMUs' class and rate and the clearing time cost."""
-    for pmu_class, frames_hz, cycles in (("P", 60, 5), ("P", 30, 3), ("M", 60, 5), ("M", 30, 3)):
+    for pmu_class, frames_hz, cycles in (("P", 60, 5), ("M", 60, 5), ("P", 30, 3)):
         frames = faultloc.check_placement(
             "paper-voltages",
             "ieee39",

@@ -128,7 +128,7 @@ def lines_in_brief(check: PlacementCheck, request: Request) -> TextTable:
         title += ";\nsimulated figures are in brackets"
     headings = ["line", "result", "km", "ideal grid", "model error", "realistic", "share, %"]
     if check.frames:
-        headings.append("from frames, %")
+        headings.append("realistic frames, %")
     headings.append("bus missed most" if check.lines[0].worst_device else "sensor missed most")
     return TextTable(title, headings, rows, 2)
 
