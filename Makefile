@@ -54,7 +54,7 @@ bench: .venv/dev
 	$(BIN)/python benchmarks/run.py speed scale networks opening referee
 
 accuracy: .venv/dev
-	$(BIN)/python benchmarks/run.py field locator rare_events calibration placement placement_search waveforms lines learned
+	$(BIN)/python benchmarks/run.py field locator rare_events recorded calibration placement placement_search waveforms lines learned
 
 clean:
 	find data -mindepth 1 -maxdepth 1 ! -name README.md ! -name examples -exec rm -r {} +

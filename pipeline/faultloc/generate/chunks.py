@@ -1,6 +1,6 @@
 """Stages 1 and 2 for one chunk of events. The arrays do not depend on where chunks are cut."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import lru_cache
 from pathlib import Path
 from typing import Any
@@ -12,35 +12,12 @@ from faultloc.core.arrays import Ints, Rows
 from faultloc.core.draws import Draws
 from faultloc.core.readings import Readings
 from faultloc.core.sites import Sites
-from faultloc.core.truth import UNCONCERNED, Disturbances
+from faultloc.core.truth import UNCONCERNED
 from faultloc.corrupt.outliers import Scene
-from faultloc.generate.selecting import select
+from faultloc.generate.clean import CleanFaults, select
 from faultloc.grid.signatures import Signatures
-from faultloc.scenario.conditions import Variant
 from faultloc.scenario.plan import Plan
 from faultloc.store.layout import Pieces
-
-
-@dataclass(frozen=True)
-class Simulated:
-    """Faults on one variant of the grid, and their readings before any injector."""
-
-    labels: Disturbances
-    readings: Readings
-
-
-@dataclass(frozen=True)
-class CleanFaults:
-    """Stage 1's output for consecutive faults, from number `first`. One row a fault.
-
-    A variant that only small conditions use has rows as far as they need, or is absent.
-    `points` holds the rows of `/operating_points` from that of the first fault to that of the last.
-    """
-
-    first: int
-    operating_point: Ints
-    points: dict[str, NDArray[Any]]
-    variants: dict[Variant, Simulated]
 
 
 def generate_chunk(plan: Plan, events: range, records: Path | None = None) -> Pieces:

@@ -7,10 +7,9 @@ import numpy as np
 
 from faultloc.core.readings import Readings
 from faultloc.core.truth import Disturbances
-from faultloc.generate.chunks import CleanFaults, Simulated
+from faultloc.generate.clean import CleanFaults, Simulated, select
 from faultloc.generate.drawing import draw_events
 from faultloc.generate.grids import grid_state
-from faultloc.generate.selecting import select
 from faultloc.generate.solving import solve_with_error
 from faultloc.scenario.conditions import Variant
 from faultloc.scenario.plan import Plan

@@ -3,7 +3,7 @@
 from bisect import bisect_left
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, SupportsIndex, overload
+from typing import Any, Protocol, SupportsIndex, overload
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,9 +15,6 @@ from faultloc.core.truth import Truth
 from faultloc.store.batch import Sample, as_samples, checked_indices
 from faultloc.store.layout import Column
 from faultloc.store.stored import PHASOR_UNITS, StoredFile, chunks
-
-if TYPE_CHECKING:
-    from faultloc.store.dataset import Dataset
 
 NO_COUNT = -(2**15)  # what `counts` holds where there is no sample
 
@@ -101,10 +98,17 @@ class RecordedBatch:
         return len(self.event)
 
 
+class _Reopening(Protocol):
+    """A `Dataset`, which opens its file again when it has to."""
+
+    @property
+    def stored(self) -> StoredFile: ...
+
+
 class RecordedEvents:
     """One condition's recordings, read as needed. It is indexed and pickled as a `Dataset` is."""
 
-    def __init__(self, dataset: "Dataset", condition: int, events: range) -> None:
+    def __init__(self, dataset: _Reopening, condition: int, events: range) -> None:
         self._dataset = dataset
         self._condition = condition
         self._rows = recorded_rows(dataset.stored, condition, events)

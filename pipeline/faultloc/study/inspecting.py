@@ -22,7 +22,8 @@ from faultloc.core.truth import (
     Switching,
     Truth,
 )
-from faultloc.generate.chunks import CleanFaults, corrupt_chunk
+from faultloc.generate.chunks import corrupt_chunk
+from faultloc.generate.clean import CleanFaults
 from faultloc.grid.signatures import Signatures
 from faultloc.importing.load import with_lines_open
 from faultloc.running.progress import progress_bar

@@ -14,7 +14,7 @@ from faultloc.core.errors import InputError
 from faultloc.core.estimates import Estimates
 from faultloc.core.readings import Readings
 from faultloc.core.recordings import Detections, Recordings
-from faultloc.generate.selecting import select
+from faultloc.generate.clean import select
 from faultloc.grid.network import Network
 from faultloc.grid.sensors import Sensors
 from faultloc.importing.load import with_lines_open

@@ -14,8 +14,8 @@ from faultloc.files.bundled import find
 from faultloc.files.inputs import guarding_inputs
 from faultloc.files.schema import YamlFile
 from faultloc.files.text import fold
-from faultloc.generate.chunks import CleanFaults, Simulated, chunk_pieces
-from faultloc.generate.selecting import select
+from faultloc.generate.chunks import chunk_pieces
+from faultloc.generate.clean import CleanFaults, Simulated, select
 from faultloc.scenario.conditions import Variant
 from faultloc.scenario.conflicts import condition_sensors
 from faultloc.scenario.keys import Scenario
