@@ -51,10 +51,10 @@ lint: .venv/dev
 	$(BIN)/lint-imports --no-cache
 
 bench: .venv/dev
-	$(BIN)/python benchmarks/run.py speed scale networks opening referee
+	$(BIN)/python benchmarks/run.py speed scale networks opening referee exports streams
 
 accuracy: .venv/dev
-	$(BIN)/python benchmarks/run.py field locator rare_events recorded calibration placement placement_search waveforms lines learned
+	$(BIN)/python benchmarks/run.py field locator rare_events recorded filters calibration placement placement_search waveforms lines learned
 
 clean:
 	find data -mindepth 1 -maxdepth 1 ! -name README.md ! -name examples -exec rm -r {} +
