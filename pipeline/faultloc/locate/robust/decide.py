@@ -33,7 +33,7 @@ _READINGS_FOR_TWO_EXCUSES = 16  # with fewer, two let even the wrong network fit
 # Noise scales: up to which two faults are named, from which a realistic grid's errors count as two
 # excuses, and from which they are not known well enough to be sure of anything.
 _WELL = 2.0
-_FAR = 3.0
+_FAR = 2.5
 _WORST = 5.0
 
 _SHORT_CIRCUITS = (Cause.SHORT_CIRCUIT, Cause.RESISTIVE_FAULT)

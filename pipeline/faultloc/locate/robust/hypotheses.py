@@ -45,7 +45,16 @@ class Slip(Enum):
 
 
 # All errors together may be larger or smaller than expected: each noise scale with its weight.
-NOISE_SCALES = {0.01: 0.15, 0.1: 0.08, 0.5: 0.22, 1.0: 1.0, 1.7: 0.14, 3.0: 0.025, 6.0: 0.003}
+NOISE_SCALES = {
+    0.01: 0.15,
+    0.1: 0.08,
+    0.5: 0.22,
+    1.0: 1.0,
+    1.7: 0.14,
+    2.7: 0.05,
+    4.2: 0.02,
+    7.0: 0.004,
+}
 # Readings may be far better than rated, as simulated ones are. But a scale below this one cannot
 # call a sensor bad, or narrow an interval: errors within the rating are no proof of anything.
 RATED_SCALE = 0.5
@@ -219,8 +228,14 @@ HYPOTHESES = (
     *_USUAL,
     _OPEN_CONDUCTOR,
     # On a grid that is its model, a short circuit with bad sensors would otherwise win by its grid.
+    # Such a grid is a study, which is mostly of short circuits.
     replace(
-        _OPEN_CONDUCTOR, grid=EXACT.grid, errors=EXACT.errors, least_scale=0.01, is_unusual=True
+        _OPEN_CONDUCTOR,
+        odds=0.001,
+        grid=EXACT.grid,
+        errors=EXACT.errors,
+        least_scale=0.01,
+        is_unusual=True,
     ),
     *(replace(row, slip=slip) for slip in SLIP_ODDS for row in _USUAL),
     _CLOSED_ONTO,
