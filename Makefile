@@ -51,7 +51,7 @@ lint: .venv/dev
 	$(BIN)/lint-imports --no-cache
 
 bench: .venv/dev
-	$(BIN)/python benchmarks/run.py speed scale networks opening referee exports streams
+	$(BIN)/python benchmarks/run.py speed scale networks opening referee exports streams archive
 
 accuracy: .venv/dev
 	$(BIN)/python benchmarks/run.py field locator rare_events recorded filters calibration placement placement_search waveforms lines learned
