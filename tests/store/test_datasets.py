@@ -168,7 +168,8 @@ def _predictions(truth, names, rows):
 def test_scores_are_what_the_estimates_give(results, cli):
     data = arrays(results)
     mine = (data["truth/condition"] == 1) & (data["truth/line"] >= 0)
-    right = (data["estimates/robust/line"] == data["truth/line"])[mine]
+    is_placed = np.isfinite(data["estimates/robust/x"])  # what looks like a break has no place
+    right = ((data["estimates/robust/line"] == data["truth/line"]) & is_placed)[mine]
     error = 100 * abs(data["estimates/robust/x"] - data["truth/x"])[mine][right]
     km = error / 100 * data["lines/length_km"][data["truth/line"][mine][right]]
     score = json.loads(cli("score", results, "--json")[1])["scores"][1]

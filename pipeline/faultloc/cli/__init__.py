@@ -1,8 +1,10 @@
 """The command line: parsing and printing only. Each command imports its work when it runs."""
 
+import _thread
 import logging
 import os
 import sys
+import threading
 
 from faultloc.cli import (
     archive,
@@ -33,7 +35,16 @@ __all__ = [
 ]
 
 
+def _interrupt_again(lost: "sys.UnraisableHookArgs") -> None:
+    """Python drops a Ctrl-C that lands in a finaliser, and prints a traceback for it."""
+    if lost.exc_type is KeyboardInterrupt:
+        threading.Timer(0.01, _thread.interrupt_main).start()
+    else:
+        sys.__unraisablehook__(lost)
+
+
 def main() -> None:
+    sys.unraisablehook = _interrupt_again
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # on small matrices, threads only wait
     handler = logging.StreamHandler()
     handler.setFormatter(logging.Formatter("faultloc: %(message)s"))

@@ -37,7 +37,7 @@ _SETTLED_SENSORS = 7  # and this many
 def compare_hypotheses(given: Setup, record: Ints | None) -> Posterior:
     """`record` numbers each sensor's record, where the readings come from records."""
     posterior = Posterior(given)
-    _settle_on_the_exact_model(posterior)
+    _settle_on_the_exact_model(posterior, has_records=record is not None)
     if not posterior.is_open.any():
         return posterior
     shortlisted = given.shortlisted(Grid.REALISTIC, posterior.is_open)
@@ -153,11 +153,12 @@ def _is_in_the_running(posterior: Posterior, setup: Setup) -> Bools:
     return posterior.leader_of(setup) > _without_a_slip(posterior)
 
 
-def _settle_on_the_exact_model(posterior: Posterior) -> None:
+def _settle_on_the_exact_model(posterior: Posterior, has_records: bool) -> None:
     """The one shortcut: close the events that no wider account of the errors could fit as well.
 
     That is so where many sensors agree within their rating, and the rest are grossly wrong. Those
     must not look like the work of one source: together at a bus or line, or with an inverter about.
+    Nor may they be in records, whose clocks can be to blame.
     """
     given = posterior.given
     observed = given.observed
@@ -178,7 +179,7 @@ def _settle_on_the_exact_model(posterior: Posterior) -> None:
         is_settled = count - bad >= np.maximum(_SETTLED_SHARE * count, _SETTLED_SENSORS)
         is_settled &= (best.scale[:, -1] <= 1) & ~(best.bad & ~is_gross[best.event]).any(axis=1)
         is_settled &= np.vecdot(best.bad @ is_beside.astype(float), best.bad) == bad
-        is_settled &= (bad == 0) | (len(signatures.network.infeeds) == 0)
+        is_settled &= (bad == 0) | (len(signatures.network.infeeds) == 0 and not has_records)
         is_closed[best.event[is_settled]] = True
         posterior.add(EXACT, given, fits[is_closed[fits.event]])
     posterior.is_open &= ~is_closed

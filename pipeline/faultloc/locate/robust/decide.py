@@ -23,6 +23,7 @@ from faultloc.model.measurement import MeasurementModel
 
 SURE = 0.99
 _SURE_OF_SWITCHING = 0.995  # to miss a fault costs more than to look for one in vain
+_DIGITS = 9  # of a probability. Beyond them, rounding depends on how many events are in the batch.
 _PLAUSIBLE = 0.002
 _WIDEST_LOCATED = 0.5  # an interval over more of the line than this locates nothing
 _NAMED_STATUS = 0.8  # the chance from which a wrong line status is named
@@ -151,8 +152,9 @@ def _sites(faults: _Faults, one_fault_chance: Floats, elements: int) -> _Sites:
     keys, first, key_of = np.unique(keys, return_index=True, return_inverse=True)
     share = np.bincount(key_of, faults.share[order], len(keys))
     event = keys // elements
-    sites = _Sites(event, keys % elements, share * one_fault_chance[event], order[first])
-    return sites[np.lexsort((-fits.total[sites.fit], -share.round(9), event))]
+    chance = (share * one_fault_chance[event]).round(_DIGITS)
+    sites = _Sites(event, keys % elements, chance, order[first])
+    return sites[np.lexsort((-fits.total[sites.fit], -share.round(_DIGITS), event))]
 
 
 def _name_lines(solution: Solution, lines: _Sites, fits: Fits) -> None:
