@@ -245,7 +245,7 @@ def test_a_line_whose_own_sensors_are_wrong_does_not_get_the_fault(ieee39, tmp_p
     assert (answer.line, answer.bad_sensors) == ("16-17", ("21-16",))
 
 
-def test_a_broken_conductor_is_said_to_be_one(simulate, answers):
+def test_a_broken_conductor_is_said_to_be_one(simulate, answers, cli, tmp_path):
     broken = {"broken": {"other_events": {"broken_conductor_share": 1}}}
     keys = {"negative_sequence": True, "zero_sequence": True, "conditions": broken}
     path = simulate(placement="paper-voltages", faults={"lines": ["16-21"], "count": 1}, **keys)
@@ -253,6 +253,8 @@ def test_a_broken_conductor_is_said_to_be_one(simulate, answers):
     assert (answer.status, answer.x, answer.x_low, answer.x_high) == ("ambiguous", None, 0, 1)
     assert str(answer).startswith("AMBIGUOUS: most likely line 16-21, at an unknown place")
     assert "broken conductor" in answer.notes[-1]
+    cli("event", tmp_path / "e.csv", "--network", "ieee39", "--report", tmp_path / "page.html")
+    assert "faulted line" in (tmp_path / "page.html").read_text()
 
 
 def test_a_route_gives_the_place_on_earth(table, exact, tmp_path):

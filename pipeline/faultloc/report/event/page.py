@@ -69,15 +69,15 @@ def _diagram(recorded: Recorded, solved: Solved) -> Diagram:
         possible.append(answer.line)
     strokes = dict.fromkeys(names.lines(possible), _POSSIBLE)
     mark = _mark(answer, network)
-    if mark:
-        strokes[mark.line] = _FAULTED
+    faulted = [answer.line] if answer.line and (mark or answer.x is None) else []
+    strokes |= dict.fromkeys(names.lines(faulted), _FAULTED)
     in_service = network.lines.in_service.copy()
     in_service[names.lines([*answer.open_lines, *answer.closed_lines])] ^= True
     network = replace(network, lines=replace(network.lines, in_service=in_service))
     transformers = {answer.transformer: _FAULTED} if answer.transformer else {}
     diagram = draw(network, recorded.sensors, strokes, answer.bad_sensors, mark, transformers)
-    if mark or transformers:
-        diagram.legend.append((_FAULTED, "faulted line" if mark else "faulted transformer"))
+    if faulted or transformers:
+        diagram.legend.append((_FAULTED, "faulted line" if faulted else "faulted transformer"))
     if possible:
         diagram.legend.append((_POSSIBLE, "two faults" if answer.two_faults else "alternative"))
     diagram.suspect_label = "suspect sensor" if answer.bad_sensors else ""
