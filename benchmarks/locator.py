@@ -9,7 +9,7 @@ import numpy as np
 import faultloc
 from answers import estimated, scored
 from common import NOISE, report, report_scores, simulated
-from faultloc.grid.signatures import Signatures
+from faultloc.grid.signatures import LineSignatures
 from faultloc.score.tally import score_estimates
 
 _FIELD = [{"kind": "instrument"}, {"kind": "tve", "percent": 0.2, "applies_to": "readings"}]
@@ -97,7 +97,7 @@ def not_one_fault(folder: Path) -> None:
     confident("two faults at once", both, [events.truth.line, events.truth.line[other]], network)
     machine = rng.choice(network.machines.bus, len(single))
     lost_pu = rng.uniform(2, 8, (len(single), 1))
-    trip = Signatures(network, data.sensors).beta.T[machine] * data.sensors.base * lost_pu
+    trip = LineSignatures(network, data.sensors).beta.T[machine] * data.sensors.base * lost_pu
     tripped = replace(single, delta=trip * single.delta / events.clean.delta)
     confident("a tripped generator", tripped, -1, network)
     shuffled = replace(

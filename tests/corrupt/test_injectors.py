@@ -5,7 +5,7 @@ from faultloc.core.draws import Draws
 from faultloc.core.truth import OUTLIER_KINDS
 from faultloc.corrupt.injectors import Injectors
 from faultloc.corrupt.outliers import Scene
-from faultloc.grid.signatures import Signatures
+from faultloc.grid.signatures import LineSignatures
 from faultloc.simulate.phasors import simulate_faults
 from helpers import line_faults
 
@@ -17,7 +17,7 @@ def corrupt(point):
     faults = line_faults(np.arange(COUNT) % 34, 0.4, 2, "SLG")
     clean, signatures = (
         simulate_faults(point, faults, negative=True),
-        Signatures(point.network, point.sensors),
+        LineSignatures(point.network, point.sensors),
     )
 
     def apply(rows=slice(0, COUNT), seed=1, **keys):
@@ -103,7 +103,7 @@ def test_false_data_on_every_sensor_is_a_fault_elsewhere(corrupt, point):
     ratio = (
         told.delta
         / point.sensors.base
-        / Signatures(point.network, point.sensors).at(said.line, said.x)
+        / LineSignatures(point.network, point.sensors).at(said.line, said.x)
     )
     assert np.median(abs(ratio / ratio[:, :1] - 1)) < 1e-4
 
@@ -130,7 +130,7 @@ def test_injectors_compose_and_are_seeded_by_row(corrupt):
 def in_three_sequences(point):
     faults = line_faults(np.arange(68) % 34, 0.4, 2, "SLG")
     clean = simulate_faults(point, faults, negative=True, zero=True)
-    scene = Scene(Signatures(point.network, point.sensors), faults.site)
+    scene = Scene(LineSignatures(point.network, point.sensors), faults.site)
     return lambda **keys: (clean, *Injectors(**keys).corrupt(clean, scene, Draws(1, 0, 68)))
 
 

@@ -14,7 +14,7 @@ from faultloc import InputError
 from faultloc.grid.names import names_of
 from faultloc.grid.network import network_from_json, network_to_json
 from faultloc.grid.sensors import find_sensors
-from faultloc.grid.signatures import Signatures
+from faultloc.grid.signatures import LineSignatures
 from faultloc.importing.formats import BUILT_IN_NAME
 from faultloc.importing.pandapower.files import built_in_names
 from faultloc.simulate.phasors import simulate_faults
@@ -321,7 +321,7 @@ def test_one_weak_sensor_places_a_fault_that_the_strong_ones_cannot():
     network = faultloc.load_network("case1354pegase")
     line = network.lines.name.tolist().index("5742-6989")
     everywhere = find_sensors(network, network.lines.name[network.live_lines].tolist())
-    signatures = Signatures(network, everywhere)
+    signatures = LineSignatures(network, everywhere)
     near, far = signatures.at_from[line], signatures.at_to[line]
     strongest = np.argsort(-abs(near))
     is_in_step = np.isclose(far / near, (far / near)[strongest[5]])
@@ -329,7 +329,7 @@ def test_one_weak_sensor_places_a_fault_that_the_strong_ones_cannot():
     in_step = strongest[(is_in_step & is_stronger)[strongest]][-20:]
     sensors = find_sensors(network, [*everywhere.name[in_step], "5742-6989"])
     x = np.linspace(0.1, 0.9, 9)
-    delta = 20 * Signatures(network, sensors).at(np.full(9, line), x) * sensors.base
+    delta = 20 * LineSignatures(network, sensors).at(np.full(9, line), x) * sensors.base
     said = faultloc.make_locator("robust", network, sensors).locate(
         faultloc.Readings(np.zeros_like(delta), delta)
     )

@@ -8,7 +8,7 @@ import peers
 from faultloc.core.truth import FAULT_TYPES, Faults
 from faultloc.grid.long_line import end_share, position
 from faultloc.grid.sensors import find_sensors
-from faultloc.grid.signatures import Signatures
+from faultloc.grid.signatures import LineSignatures
 from faultloc.simulate.phasors import simulate_faults
 from faultloc.simulate.short_circuit import OperatingPoint
 from helpers import line_faults, worst_error
@@ -85,7 +85,7 @@ def _opendss(network, sensors, line, x, fault):
     for k, (bus, s_mva) in enumerate(zip(network.loads.bus, network.loads.s_mva, strict=True)):
         z = abs(345 * voltage[bus]) ** 2 / s_mva.conjugate()
         commands.append(_dss_impedance(f"load{k}", f"b{bus}", f"star{k}.1.1.1", z, z))
-    injected = Signatures(network, sensors).circuit.admittance @ voltage
+    injected = LineSignatures(network, sensors).circuit.admittance @ voltage
     for k, (bus, z) in enumerate(zip(network.machines.bus, network.machines.z_pu, strict=True)):
         emf, pair = injected[bus] * z, f"[{z.real * OHM},{z.imag * OHM}]"
         commands.append(

@@ -13,7 +13,7 @@ from faultloc.core.sites import Kind, Sites
 from faultloc.corrupt.noise import in_phases, scaled, with_phase_errors
 from faultloc.files.schema import Schema, one_of
 from faultloc.files.values import Values, within
-from faultloc.grid.signatures import Signatures
+from faultloc.grid.signatures import LineSignatures
 
 _SATURATING_SHARE = 0.5  # of the largest phase's change; a phase that changes less stays linear
 
@@ -22,7 +22,7 @@ _SATURATING_SHARE = 0.5  # of the largest phase's change; a phase that changes l
 class Scene:
     """What an injector may know: the network and its sensors, and where each event's fault is."""
 
-    signatures: Signatures
+    signatures: LineSignatures
     site: Sites
 
     @property

@@ -15,7 +15,7 @@ from faultloc.core.sites import Sites
 from faultloc.core.truth import UNCONCERNED
 from faultloc.corrupt.outliers import Scene
 from faultloc.generate.clean import CleanFaults, select
-from faultloc.grid.signatures import Signatures
+from faultloc.grid.signatures import LineSignatures
 from faultloc.scenario.plan import Plan
 from faultloc.store.layout import Pieces
 
@@ -131,5 +131,5 @@ def _recorded(
 
 
 @lru_cache(maxsize=8)
-def _signatures(plan: Plan, sensors: tuple[int, ...]) -> Signatures:
-    return Signatures(plan.header.network, plan.header.sensors[np.array(sensors)])
+def _signatures(plan: Plan, sensors: tuple[int, ...]) -> LineSignatures:
+    return LineSignatures(plan.header.network, plan.header.sensors[np.array(sensors)])

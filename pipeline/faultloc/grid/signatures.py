@@ -12,7 +12,7 @@ from faultloc.grid.network import Network
 from faultloc.grid.sensors import Sensors
 
 
-class Signatures:
+class LineSignatures:
     """A fault that draws I at x on a line gives the superimposed readings I * h, in per unit:
 
         h = end_share(1 - x) * at_from[line] + end_share(x) * at_to[line]

@@ -24,7 +24,7 @@ from faultloc.core.truth import (
 )
 from faultloc.generate.chunks import corrupt_chunk
 from faultloc.generate.clean import CleanFaults
-from faultloc.grid.signatures import Signatures
+from faultloc.grid.signatures import LineSignatures
 from faultloc.importing.load import with_lines_open
 from faultloc.running.progress import progress_bar
 from faultloc.scenario.loading import stored_plan
@@ -203,6 +203,6 @@ def _misfits(plan: Plan, truth: Truth, clean: Readings) -> Bools:
 
 
 @lru_cache(maxsize=4)
-def _signatures(plan: Plan, outage: int) -> Signatures:
+def _signatures(plan: Plan, outage: int) -> LineSignatures:
     network = with_lines_open(plan.header.network, [outage] if outage >= 0 else [])
-    return Signatures(network, plan.header.sensors)
+    return LineSignatures(network, plan.header.sensors)

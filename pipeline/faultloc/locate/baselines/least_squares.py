@@ -8,7 +8,7 @@ from faultloc.core.readings import Readings
 from faultloc.grid.long_line import position
 from faultloc.grid.network import Network
 from faultloc.grid.sensors import Sensors
-from faultloc.grid.signatures import Signatures
+from faultloc.grid.signatures import LineSignatures
 from faultloc.locate.compiled import kernel
 from faultloc.locate.line_fit import fit_line, squared
 
@@ -17,7 +17,7 @@ class LeastSquaresLocator:
     """Minimises |y - I * h(line, x)|^2 over the line, x and I. Per-unit readings weigh alike."""
 
     def __init__(self, network: Network, sensors: Sensors) -> None:
-        self._signatures = Signatures(network, sensors)
+        self._signatures = LineSignatures(network, sensors)
         self._lines = network.live_lines
         self._start = self._signatures.at_from[self._lines]
         self._step = self._signatures.at_to[self._lines] - self._start
