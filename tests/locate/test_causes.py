@@ -8,8 +8,7 @@ import pytest
 from conftest import all_events
 from faultloc import Settings, Status, load_network, make_locator
 from faultloc.core.readings import Timeline
-from faultloc.locate.result import Cause
-from faultloc.locate.robust.causes import SWITCHING
+from faultloc.locate.result import SWITCHING, Cause
 from faultloc.locate.robust.locator import RobustLocator
 from faultloc.simulate.phasors import simulate_faults
 from faultloc.simulate.short_circuit import OperatingPoint

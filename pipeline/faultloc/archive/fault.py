@@ -187,7 +187,8 @@ def timing_from(keys: dict[str, Any] | None) -> Timing | None:
     return Timing(keys["start"], keys["frequency_hz"], before, during, keys["cleared_s"])
 
 
-def fault_of_line(answer: LineAnswer, line: str, time: datetime) -> Fault:
+def _placed(answer: LineAnswer | event_answer.Answer, line: str | None, time: datetime) -> Fault:
+    """With what the answers of a line and of a network have in common."""
     return Fault(
         time=time,
         line=line,
@@ -197,6 +198,12 @@ def fault_of_line(answer: LineAnswer, line: str, time: datetime) -> Fault:
         distance_low_km=answer.distance_low_km,
         distance_high_km=answer.distance_high_km,
         faulted_phases=answer.faulted_phases,
+    )
+
+
+def fault_of_line(answer: LineAnswer, line: str, time: datetime) -> Fault:
+    return replace(
+        _placed(answer, line, time),
         method=answer.method,
         methods=tuple((each.method, each.distance_km) for each in answer.methods),
         timing=timing_from(vars(answer.timing) if answer.timing else None),
@@ -210,15 +217,8 @@ def fault_of_event(
     """The entry for an answer of `faultloc event`, of a fault that started at `time`."""
     is_plain = answer.status == "located" and answer.line and not answer.bad_sensors
     own_words = () if is_plain else (f"from the network: {event_answer.headline(answer)}",)
-    return Fault(
-        time=time,
-        line=answer.line,
-        status=answer.status,
-        x=answer.x,
-        distance_km=answer.distance_km,
-        distance_low_km=answer.distance_low_km,
-        distance_high_km=answer.distance_high_km,
-        faulted_phases=answer.faulted_phases,
+    return replace(
+        _placed(answer, answer.line, time),
         method="network",
         timing=timing_from(answer.timing),
         notes=(*own_words, *answer.notes),

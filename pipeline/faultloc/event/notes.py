@@ -8,7 +8,7 @@ from faultloc.core.estimates import Status
 from faultloc.core.symmetrical import NEGATIVE
 from faultloc.grid.network import Network, warning_line
 from faultloc.locate.methods import DEFAULT_METHOD
-from faultloc.locate.result import LEAST_SENSORS, Cause, Caution, Solution
+from faultloc.locate.result import BAD_BY_CHANCE, LEAST_SENSORS, SWITCHING, Cause, Caution, Solution
 from faultloc.model.elements import list_elements
 from faultloc.records.groups import EventGroup
 from faultloc.records.recorded import Recorded
@@ -18,7 +18,6 @@ _BACKWARDS = 0.12
 _MOST_OF_MISFIT = 0.7  # which is half of its square
 _ALIVE_PU = 0.05
 _NOTABLE_SCALE = 2.0
-_BAD_BY_CHANCE = 2  # more bad sensors than this may have one cause
 _MISREADINGS = {
     Caution.OPPOSITE_ANGLES: "that fit needs angles of the opposite sign; if the file counts "
     "a lag as positive, negate its angles",
@@ -146,7 +145,7 @@ def _about_the_cause(solution: Solution, network: Network) -> list[str]:
         return [
             "the line seems to have been closed onto a fault; these sensors do not say where on it"
         ]
-    if cause in (Cause.SWITCHING_AT_A_BUS, Cause.LINE_SWITCHING, Cause.OTHER_SWITCHING):
+    if cause in SWITCHING:
         verb = "looks like" if status == Status.NO_FAULT else "may be no fault, but"
         return [f"this {verb} {_switching(solution, network)}"]
     if status == Status.NO_FAULT or solution.element[0] < 0:
@@ -192,6 +191,6 @@ def _about_a_short_circuit(solution: Solution, network: Network) -> list[str]:
         notes.append(f"{solution.note[0]}, so the interval is wider")
     elif (scale := solution.noise_scale[0]) > _NOTABLE_SCALE:
         notes.append(f"the errors are {scale:g} times those expected, so the interval is wider")
-    if solution.bad_sensors.sum() > _BAD_BY_CHANCE:
+    if solution.bad_sensors.sum() > BAD_BY_CHANCE:
         notes.append("so many bad sensors can also mean a wrong line status; check that first")
     return notes

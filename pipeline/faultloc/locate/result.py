@@ -13,6 +13,7 @@ from faultloc.model.observed import Observed
 
 LEAST_SENSORS = 3  # two always agree on some line, so a third must confirm it
 LEAST_SENSORS_WITH_AN_EXCUSE = 5  # fewer cannot tell a bad sensor from an open line or a poor model
+BAD_BY_CHANCE = 2  # more bad sensors than this may have one cause, such as an open line
 _BY_SENSOR = ("bad_sensors", "ratio", "misfit", "turn")
 
 
@@ -29,6 +30,9 @@ class Cause(IntEnum):
     NOISE = 7
     RESISTIVE_FAULT = 8  # the usual kind of short circuit, which a solution does not tell apart
     CLOSED_ONTO_A_FAULT = 9  # a line that was open before, as in a reclose that fails
+
+
+SWITCHING = (Cause.SWITCHING_AT_A_BUS, Cause.LINE_SWITCHING, Cause.OTHER_SWITCHING)
 
 
 class Caution(IntEnum):

@@ -8,7 +8,7 @@ from faultloc.core.arrays import Bools, Floats
 from faultloc.core.readings import Timeline
 from faultloc.core.sites import Kind
 from faultloc.grid.network import BASE_MVA, Network
-from faultloc.locate.result import Cause
+from faultloc.locate.result import SWITCHING, Cause
 from faultloc.locate.robust import hypotheses
 from faultloc.locate.robust.fits import Fits
 from faultloc.model.instruments import LEAST_SHARE
@@ -25,7 +25,6 @@ _MISPLACED = 0.07  # the chance that it reads as if on a given branch of its bus
 _MISPLACED_BY = 0.15  # and by what share of that branch, on average
 _NEGLIGIBLE = -40.0  # in log odds
 _BALANCED = 0.15  # of the positive sequence: the other sequences of a switched load, as fitted
-SWITCHING = (Cause.SWITCHING_AT_A_BUS, Cause.LINE_SWITCHING, Cause.OTHER_SWITCHING)
 
 
 @dataclass(frozen=True)

@@ -10,11 +10,12 @@ from faultloc.core.sites import Kind
 from faultloc.locate.result import (
     LEAST_SENSORS,
     LEAST_SENSORS_WITH_AN_EXCUSE,
+    SWITCHING,
     Cause,
     Caution,
     Solution,
 )
-from faultloc.locate.robust.causes import SWITCHING, Evidence
+from faultloc.locate.robust.causes import Evidence
 from faultloc.locate.robust.fits import Fits, ranks
 from faultloc.locate.robust.hypotheses import HYPOTHESES, Grid, Slip
 from faultloc.locate.robust.interval import median_and_interval

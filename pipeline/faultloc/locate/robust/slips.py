@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from faultloc.core.arrays import Bools, Floats, Ints
+from faultloc.locate.result import BAD_BY_CHANCE
 from faultloc.locate.robust import hypotheses, projection
 from faultloc.locate.robust.fits import Fits
 from faultloc.locate.robust.hypotheses import REALISTIC, SLIP_ODDS, Grid, Slip
@@ -20,7 +21,6 @@ _BEHIND = 12.0  # of half the best line's log odds, as the scan is rough
 _LEAST_GAIN = 1.2
 _MOST_GAIN = 12.0
 _MISFIT_LEFT = 0.3
-_BAD_BY_CHANCE = 2
 _MOST_FROM_FLOWS = 6.0  # of log evidence for opposite angles: dispatch may be far from the model's
 
 
@@ -106,7 +106,7 @@ def _with_a_line_switched(posterior: Posterior, precision: Precision) -> Iterato
         np.log(hypotheses.CLOSED_AGAINST_MODEL),
     )
     from_flows = flow.opening_gains(pre, usable)
-    many = best.bad.sum(axis=1) > _BAD_BY_CHANCE
+    many = best.bad.sum(axis=1) > BAD_BY_CHANCE
     if many.any():  # it may be the open line that made them look bad
         with_all = flow.opening_gains(pre[many], is_timed[many])
         from_flows[many] = np.maximum(from_flows[many], with_all)
